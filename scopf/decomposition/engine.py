@@ -14,7 +14,8 @@ from scopf.decomposition.protocol import SOLVER_NOISE, TOLERANCE, Problem
 from scopf.decomposition.records import Outcome, Point, Round, Settings
 from scopf.decomposition.relaxation import OutOfTime
 from scopf.decomposition.subproblem import Subproblem
-from scopf.solvers.protocol import Integers, Solution
+from scopf.decomposition.tree import Tree
+from scopf.solvers.protocol import Integers, Resumable, Solution
 
 #: The relative gap of the MILPs that come before the first secure point.
 _ROUGH_GAP = 0.02
@@ -22,8 +23,10 @@ _ROUGH_GAP = 0.02
 _MILP_SHARE = 0.7
 _LP_SHARE = 1 - _MILP_SHARE
 _TAILING = 1e-4
-#: Under this relative gap, a cutoff would drown in the solver's tolerances.
-_CUTOFF_GAP = 1e-4
+#: The least relative gap that the engine's own tree aims for. The solver's MILP does the rest.
+_TREE_GAP = 0.005
+#: How many such gaps above the bound the tree's integers may come before they are dropped.
+_TREE_LEEWAY = 2
 #: The relative gap that is accepted when the solver will not move.
 _GAP_NOISE = 1e-6
 
@@ -57,7 +60,7 @@ class _Engine:
                 self._add_scenarios()
             relaxed = self._converge(proves_bound=True, is_answer=not len(self._integers))
             if relaxed is not None and len(self._integers):
-                self._branch()
+                self._branch(self._grow_tree())
             if outcome.upper_bound == np.inf:
                 outcome.end = "infeasible"
         except OutOfTime:
@@ -87,48 +90,76 @@ class _Engine:
             scenario = self._problem.scenario(key)
             self._master.promote(key, scenario, scenario.lazy_rows())
 
-    def _branch(self) -> None:
+    def _grow_tree(self) -> Floats | None:
+        """Come as near as the engine's own tree can. Gives integers that it has not yet tried."""
+        outcome, relaxation = self._outcome, self._master.relaxation
+        suited = self._settings.method == "auto" and not self._problem.is_open
+        if not (suited and isinstance(relaxation.program, Resumable)):
+            return None
+
+        def near_enough(value: float, is_incumbent: bool) -> float:
+            share = 1.0 if is_incumbent else _MILP_SHARE
+            return value - share * self._allowance(value, _TREE_GAP) if value < np.inf else value
+
+        columns = self._problem.columns.take(self._integers)
+        tree = Tree(relaxation, self._master.position[self._integers], columns)
+        while True:
+            this = self._next_round()
+            try:
+                chosen = tree.search(outcome.upper_bound, near_enough, self._tried)
+            finally:
+                outcome.lower_bound = max(outcome.lower_bound, tree.bound)
+            self._record(this)
+            if chosen is None:
+                return tree.best
+            # Cuts may show the integers to be far dearer than they seemed. Others are then better.
+            self._try(chosen, tree.bound + _TREE_LEEWAY * self._allowance(tree.bound, _TREE_GAP))
+
+    def _branch(self, start: Floats | None) -> None:
         """Alternate the MILP, for bounds, with the LP at its integers, for cuts and prices."""
-        outcome, program = self._outcome, self._master.relaxation.program
-        positions = self._master.position[self._integers]
-        bounds = self._problem.columns.take(self._integers)
+        outcome, positions = self._outcome, self._master.position[self._integers]
         # Early cuts come as well from rough integers, so the gap is tightened last.
         rough = not self._problem.is_open and self._settings.gap < _ROUGH_GAP
         while not self._closed(outcome.lower_bound, outcome.upper_bound):
             rough = rough and outcome.upper_bound == np.inf
             gap = _MILP_SHARE * self._allowance(outcome.lower_bound, _ROUGH_GAP * rough)
-            best = outcome.point if outcome.upper_bound < np.inf else None
-            start = None if best is None else np.round(best.first[self._integers])
-            # Only a point that is better by more than the gap is worth finding.
-            cutoff, upper = np.inf, outcome.upper_bound
-            if best is not None and self._settings.gap >= _CUTOFF_GAP and not self._problem.is_open:
-                cutoff, start = upper - (1 - _GAP_NOISE) * self._allowance(upper), None
+            if outcome.point is not None and outcome.upper_bound < np.inf:
+                start = np.round(outcome.point.first[self._integers])
             this = self._next_round()
             try:
-                solution = self._solve_master(Integers(positions, gap, start=start, cutoff=cutoff))
+                solution = self._solve_master(Integers(positions, gap, start=start))
             except OutOfTime as stop:
                 outcome.lower_bound = max(outcome.lower_bound, stop.bound)
                 raise
-            if solution.status == "infeasible" and cutoff == np.inf:
+            if solution.status == "infeasible":
                 return
-            bound = cutoff if solution.status == "infeasible" else solution.bound
-            outcome.lower_bound = max(outcome.lower_bound, bound)
+            outcome.lower_bound = max(outcome.lower_bound, solution.bound)
             self._record(this)
             if self._closed(outcome.lower_bound, outcome.upper_bound):
                 return
-            chosen = np.round(solution.values[positions]) + 0.0
-            self._tried[chosen.tobytes()] += 1
-            tries = self._tried[chosen.tobytes()]
-            if tries > 1 + self._problem.is_open:
+            chosen, start = np.round(solution.values[positions]) + 0.0, None
+            if self._tried[chosen.tobytes()] > self._problem.is_open:
                 lower, upper = outcome.lower_bound, outcome.upper_bound
                 if self._closed(lower, upper, _GAP_NOISE):
                     return
                 raise self._stalled(f"the bounds stay at {lower} and {upper}")
-            program.set_bounds(positions, chosen, chosen)
-            self._converge(proves_bound=False, is_answer=True, insist=tries > 1)
-            program.set_bounds(positions, bounds.lower, bounds.upper)
+            self._try(chosen)
 
-    def _converge(self, proves_bound: bool, is_answer: bool, insist: bool = True) -> Point | None:
+    def _try(self, chosen: Floats, ceiling: float = np.inf) -> None:
+        """Solve the LP at these integers, unless its objective passes the ceiling."""
+        program, positions = self._master.relaxation.program, self._master.position[self._integers]
+        bounds = self._problem.columns.take(self._integers)
+        name = chosen.tobytes()
+        self._tried[name] += 1
+        program.set_bounds(positions, chosen, chosen)
+        point = self._converge(False, is_answer=True, insist=self._tried[name] > 1, ceiling=ceiling)
+        if point is None and ceiling < self._outcome.upper_bound:
+            del self._tried[name]
+        program.set_bounds(positions, bounds.lower, bounds.upper)
+
+    def _converge(
+        self, proves_bound: bool, is_answer: bool, insist: bool = True, ceiling: float = np.inf
+    ) -> Point | None:
         """Solve the LP, adding rows and cuts until none is due. None if it is no use.
 
         A search costs more than a MILP. So unless told to `insist`, it is kept for integers that
@@ -147,7 +178,7 @@ class _Engine:
                 return None
             if proves_bound:
                 outcome.lower_bound = max(outcome.lower_bound, solution.objective)
-            elif solution.objective > outcome.upper_bound:
+            elif solution.objective > min(ceiling, outcome.upper_bound):
                 self._record(this)
                 return None
             first = self._master.first_stage(solution.values)

@@ -1,7 +1,6 @@
 """One round's look at the scenarios: which to solve, which to cut and which to promote."""
 
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -25,27 +24,24 @@ class Examiner:
     def __init__(
         self, problem: Problem, master: Master, settings: Settings, deadline: float
     ) -> None:
-        self._problem, self._master, self._settings, self._deadline = (
-            problem,
-            master,
-            settings,
-            deadline,
-        )
+        self._problem, self._master = problem, master
+        self._settings, self._deadline = settings, deadline
         self.workers = Workers(problem, settings.solver, settings.workers, settings.executor)
         self._failures: Counter[int] = Counter()
-        self._patience = _PATIENCE_WITH_INTEGERS if problem.columns.integer.any() else _PATIENCE
+        self._has_integers = bool(problem.columns.integer.any())
+        self._patience = _PATIENCE_WITH_INTEGERS if self._has_integers else _PATIENCE
+        self._just_failed: list[int] = []
 
     def examine(self, first: Floats, allowance: float, this: Round, thorough: bool) -> float:
         """Add cuts and scenarios to the master. Gives how far the estimates fall short.
 
         If not `thorough`, only the leading scenarios are examined, and nothing is proven.
         """
-        suspects = self._problem.screen(first)
-        leading = set(suspects.keys[: suspects.leading]) | set(self._failures)
-        keys = [key for key in suspects.keys if key not in self._master.promoted]
         cuts: list[Cut] = []
         understated: dict[int, float] = {}
-        for key, verdict in self._verdicts(first, keys, leading, thorough):
+        verdicts, suspects = self._verdicts(first, thorough)
+        self._just_failed = [key for key, one in verdicts.items() if _fails(one)]
+        for key, verdict in verdicts.items():
             this.subproblems += 1
             this.violation = max(this.violation, verdict.violation)
             cut = verdict.feasibility_cut
@@ -53,7 +49,7 @@ class Examiner:
                 estimate = verdict.estimate
                 short = self._problem.columns.cost[estimate] * (verdict.cost - first[estimate])
                 understated[estimate] = max(understated.get(estimate, 0), short)
-                if short > allowance / len(keys):
+                if short > allowance / suspects:
                     cut = verdict.optimality_cut
             if cut is None:
                 continue
@@ -76,20 +72,35 @@ class Examiner:
         subproblem.examine()
         self._master.promote(key, scenario, subproblem.lazy_rows_found())
 
-    def _verdicts(
-        self, first: Floats, keys: list[int], leading: set[int], thorough: bool
-    ) -> Iterator[tuple[int, Verdict]]:
-        """In batches that do not depend on the workers, until enough have failed."""
+    def _verdicts(self, first: Floats, thorough: bool) -> tuple[dict[int, Verdict], int]:
+        """In batches that do not depend on the workers, until enough have failed.
+
+        Also gives how many scenarios there were to examine.
+        """
+        verdicts: dict[int, Verdict] = {}
+
+        def failures_with(batch: list[int]) -> int:
+            new = [k for k in batch if k not in verdicts and k not in self._master.promoted]
+            verdicts.update(zip(new, self.workers.examine(first, new, self._deadline), strict=True))
+            return sum(map(_fails, verdicts.values()))
+
+        is_auto = self._settings.method == "auto"
+        # At fixed integers a few scenarios fail for many rounds, and each round's LP is quick.
+        if is_auto and thorough and self._has_integers and failures_with(self._just_failed):
+            return verdicts, len(self._problem.keys())
+
+        suspects = self._problem.screen(first)
+        leading = set(suspects.keys[: suspects.leading]) | set(self._failures)
+        keys = [key for key in suspects.keys if key not in self._master.promoted]
         batch, rest = [k for k in keys if k in leading], [k for k in keys if k not in leading]
         if len(rest) <= _FEW_MORE * len(batch):
             batch, rest = batch + rest, []
-        enough = 1 if self._settings.method == "auto" else np.inf
-        failed, size = 0, _FIRST_BATCH
-        while batch or rest:
-            verdicts = self.workers.examine(first, batch, self._deadline)
-            yield from zip(batch, verdicts, strict=True)
-            failed += sum(verdict.violation > SOLVER_NOISE for verdict in verdicts)
-            if failed >= enough or not thorough:
-                return
+        enough, size = 1 if is_auto else np.inf, _FIRST_BATCH
+        while failures_with(batch) < enough and thorough and rest:
             enough = max(enough, _ENOUGH_FAILURES)
             batch, rest, size = rest[:size], rest[size:], 2 * size
+        return verdicts, max(len(keys), len(verdicts))
+
+
+def _fails(verdict: Verdict) -> bool:
+    return verdict.violation > SOLVER_NOISE

@@ -68,10 +68,7 @@ class Relaxation:
         seconds = self._deadline - perf_counter()
         if seconds <= 0:
             raise OutOfTime
-        cutoff = np.inf if integers is None else integers.cutoff - self.constant
-        found = self.program.solve(seconds, integers and replace(integers, cutoff=cutoff))
-        # Nothing is proven of the points past the cutoff.
-        found = replace(found, bound=min(found.bound, cutoff))
+        found = self.program.solve(seconds, integers)
         if found.status == "time-limit":
             raise OutOfTime(found.bound + self.constant)
         shift = self.constant

@@ -18,7 +18,6 @@ _End = highspy.HighsModelStatus
 _STATUS: dict[Any, Status] = {
     _End.kOptimal: "optimal",
     _End.kInfeasible: "infeasible",
-    _End.kObjectiveBound: "infeasible",
     _End.kUnbounded: "unbounded",
     _End.kTimeLimit: "time-limit",
 }
@@ -58,10 +57,18 @@ class Highs:
         return _HighsProgram(self.options)
 
 
+@dataclass
+class _Basis:
+    statuses: Any
+    columns: int
+    rows: int
+
+
 class _HighsProgram:
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._highs: Any = highspy._core._Highs()
         self._options = {**_DEFAULTS, **options}
+        self._latest: _Basis | None = None
         for name, value in self._options.items():
             if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise InputError(f"HiGHS does not take the option {name} = {value!r}.")
@@ -75,11 +82,9 @@ class _HighsProgram:
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
         packed = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        # Shift factors under the usual 1e-9 would be dropped. But HiGHS also takes this value for
-        # the noise in a proof of infeasibility, so it must be put back.
-        self._highs.setOptionValue("small_matrix_value", 1e-12)
+        # HiGHS drops entries under 1e-9 here. Kept by a lower `small_matrix_value`, they would make
+        # the next run fail and lose its basis.
         _check(self._highs.addRows(len(lower), lower, upper, *packed))
-        self._highs.setOptionValue("small_matrix_value", 1e-9)
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
@@ -87,8 +92,26 @@ class _HighsProgram:
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         _check(self._highs.changeColsCost(len(columns), columns, cost))
 
-    def solve(self, seconds: float, integers: Integers | None = None) -> Solution:
+    def basis(self) -> "_Basis":
         highs = self._highs
+        self._latest = _Basis(highs.getBasis(), highs.getNumCol(), highs.getNumRow())
+        return self._latest
+
+    def resume(self, basis: "_Basis") -> None:
+        # Setting a basis has it factorised anew, even if it is the one in use.
+        if basis is self._latest:
+            return
+        highs, statuses = self._highs, basis.statuses
+        columns, rows = highs.getNumCol() - basis.columns, highs.getNumRow() - basis.rows
+        if columns or rows:
+            statuses.col_status += [highspy.HighsBasisStatus.kNonbasic] * columns
+            statuses.row_status += [highspy.HighsBasisStatus.kBasic] * rows
+            basis.columns, basis.rows = highs.getNumCol(), highs.getNumRow()
+        if statuses.valid:
+            _check(highs.setBasis(statuses))
+
+    def solve(self, seconds: float, integers: Integers | None = None) -> Solution:
+        highs, self._latest = self._highs, None
         if integers is None:
             return self._run(seconds, integer=False)
         basis = highs.getBasis()
@@ -100,9 +123,7 @@ class _HighsProgram:
         _check(highs.changeColsIntegrality(len(whole), whole, np.ones_like(whole, "u1")))
         if integers.start is not None:
             highs.setSolution(len(whole), whole.astype(np.int32), integers.start)
-        highs.setOptionValue("objective_bound", integers.cutoff)
         solution = self._run(seconds, integer=True)
-        highs.setOptionValue("objective_bound", np.inf)
         _check(highs.changeColsIntegrality(len(whole), whole, np.zeros_like(whole, "u1")))
         if basis.valid:
             highs.setBasis(basis)

@@ -31,15 +31,13 @@ class Integers:
     """The columns that must be whole in one solve, and the absolute `gap` at which it may stop.
 
     The others are hints. `just_branch` says that heuristics and cutting planes will cost more
-    than they save, and `start` holds values of the columns that are known to be feasible. Points
-    that cost more than `cutoff` may be treated as infeasible.
+    than they save, and `start` holds values of the columns that are worth trying first.
     """
 
     columns: Ints
     gap: float = 0.0
     just_branch: bool = False
     start: Floats | None = None
-    cutoff: float = np.inf
 
 
 class Program(Protocol):
@@ -60,6 +58,15 @@ class Program(Protocol):
 
         Any end that `Status` does not name raises `SolverError`.
         """
+
+
+@runtime_checkable
+class Resumable(Program, Protocol):
+    """A program that can go back to the basis of an earlier LP, though it has grown since."""
+
+    def basis(self) -> Any: ...
+
+    def resume(self, basis: Any) -> None: ...
 
 
 @runtime_checkable

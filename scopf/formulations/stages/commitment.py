@@ -62,6 +62,11 @@ class Commitment(Stage):
             _within(block, stop, 0, units.min_down.clip(min=block.hours)) + on <= 1,
             units.committable,
         )
+        # Whole in any schedule, so it changes no answer. But one branch on it decides whether a
+        # unit runs at all, where branches on `on` would only move its fraction to other periods.
+        runs = block.variable("runs", 0, block.periods, over="unit", per_period=False, integer=True)
+        begun = (1.0 * block.is_first) * on + (1.0 * ~block.is_first) * start
+        block.constrain("runs_definition", runs == begun.sum("time"))
         block.cost(units.shutdown_cost * stop, once=True)
         _add_startup_costs(block, start, stop)
 
