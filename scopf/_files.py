@@ -2,10 +2,13 @@
 
 import codecs
 import re
+from collections import Counter
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from scopf._errors import InputError
+from scopf._text import listing
 
 #: Megabytes. The largest PGLib-OPF case has about 30.
 MOST_MEGABYTES = 256
@@ -66,6 +69,14 @@ def read_text(
     if _CONTROL.search(text):
         raise InputError(f"{path}: it is a binary file, not text. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """For `object_pairs_hook`. Python's parser would keep the last of two equal keys."""
+    if len(found := dict(pairs)) < len(pairs):
+        twice = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+        raise InputError(f"the key {listing(twice)} is used twice. Give each its own name.")
+    return found
 
 
 def _declared(content: bytes) -> str | None:

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import scopf
 from scopf import Corrective, Dispatch, InputError, Preventive, Study
+from scopf.formulations.network.linear_ac import LinearAcFlows
+from scopf.formulations.network.protocol import Flows
 from scopf.testing.strategies import days
 from tests.grids import two_bus
 from tests.oracle import cost
@@ -61,6 +63,12 @@ def test_verify_catches_a_wrong_dispatch():
     result = Study(two_bus().with_lines(resistance=0.01), [Dispatch(), Preventive()]).solve(**AC)
     assert result.verify().ok
     assert "base balance" in str(replace(result, dispatch=result.dispatch + [1, -1]).verify())
+
+
+def test_verify_catches_losses_that_the_model_leaves_out(monkeypatch):
+    monkeypatch.setattr(LinearAcFlows, "own_rows", Flows.own_rows)
+    result = Study(two_bus().with_lines(resistance=0.01), [Dispatch()]).solve(**AC)
+    assert {found.check for found in result.verify().violations} == {"base cosine"}
 
 
 def test_temperature_errors_are_reported():

@@ -52,8 +52,6 @@ def _add_solve(solve: argparse.ArgumentParser) -> None:
     solve.epilog = _EXITS
     solve.add_argument("study", metavar="STUDY.toml|CASE", help=_STUDY)
     _add_settings(solve, "store")
-    solve.add_argument("--workers", type=int, help="cores to use; by default all, up to 4")
-    solve.add_argument("--memory", type=float, metavar="MB", help="for outage factors (512)")
     solve.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
     solve.add_argument("--json", type=Path, metavar="FILE", help="write the answer as JSON")
     solve.add_argument("--save", type=Path, metavar="FILE", help="save it all: .nc, .json or .csv")
@@ -92,4 +90,6 @@ def _add_settings(parser: argparse.ArgumentParser, action: str) -> None:
     parser.add_argument("--gap", type=float, help="the relative gap at which to stop")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS")
     parser.add_argument("--round-limit", type=int, metavar="ROUNDS")
+    parser.add_argument("--workers", type=int, help="cores to use; by default all, up to 4")
+    parser.add_argument("--memory", type=float, metavar="MB", help="for outage factors (512)")
     parser.add_argument("--verify", action="store_true", help="recheck the answer independently")

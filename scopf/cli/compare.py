@@ -1,47 +1,60 @@
 """`scopf compare`."""
 
 from argparse import Namespace
+from typing import Any
+
+import pandas as pd
 
 import scopf
 from scopf._errors import InputError
 from scopf._writing import replacing, require_writable
 from scopf.cli.opening import open_study
+from scopf.cli.study_file import SOLVE_KEYS
 from scopf.report.long_table import write_table
+
+_LISTS = "solver", "network", "method"
 
 
 def run(arguments: Namespace) -> int:
     if arguments.csv:
         require_writable(arguments.csv)
     opened = {source: open_study(source) for source in arguments.studies}
-    lists = {key: getattr(arguments, key) for key in ("solver", "network", "method")}
-    lists = {key: given and ",".join(given).split(",") for key, given in lists.items()}
-    limits = {}
-    for key in ("gap", "time_limit", "round_limit", *lists):
-        in_files = {settings.get(key) for _, settings in opened.values()}
-        if getattr(arguments, key) is None and len(in_files) > 1:
-            flag = key.replace("_", "-")
-            raise InputError(f"The study files differ in their {key}. Give one with --{flag}.")
-        given = in_files.pop() if getattr(arguments, key) is None else getattr(arguments, key)
-        if key not in lists and given is not None:
-            limits[key] = given
-        elif key in lists and (len(opened) > 1 or any(getattr(arguments, k) for k in lists)):
-            lists[key] = lists[key] or given
     studies = {source: study for source, (study, _) in opened.items()}
+    in_files = [settings for _, settings in opened.values()]
+    settings = {key: _setting(key, arguments, in_files) for key in SOLVE_KEYS}
+    lists = [settings.pop(key) for key in _LISTS]
+    if len(studies) == 1 and not any(getattr(arguments, key) for key in _LISTS):
+        lists = []
     table = scopf.compare(
         studies if len(studies) > 1 else studies[arguments.studies[0]],
-        *lists.values(),
+        *lists,
         verify=arguments.verify,
-        **limits,
+        **{key: value for key, value in settings.items() if value is not None},
     )
-    formats = {"objective": "{:.4f}".format, "gap": "{:.1e}".format, "seconds": "{:.2f}".format}
-    print(table.drop(columns="note").to_string(formatters=formats, na_rep=""))
-    for note in filter(None, dict.fromkeys(table["note"])):
-        print(f"Note: {note}")
-    if not table["agrees"].all():
-        print("The runs DISAGREE. See the column 'agrees'.")
+    _show(table)
     if arguments.csv:
         with replacing(arguments.csv) as draft:
             write_table(table.reset_index(), draft)
     ran = table[table["status"] != "refused"]
     checks = ran.reindex(columns=["agrees", "verified"], fill_value=True)
     return 0 if len(ran) and (ran["status"] == "optimal").all() and checks.all(axis=None) else 1
+
+
+def _setting(key: str, arguments: Namespace, in_files: list[dict[str, Any]]) -> Any:
+    """The flag's value, or else the one on which the study files agree."""
+    if (flag := getattr(arguments, key)) is not None:
+        return ",".join(flag).split(",") if key in _LISTS else flag
+    values = {settings.get(key) for settings in in_files}
+    if len(values) > 1:
+        name = key.replace("_", "-")
+        raise InputError(f"The study files differ in their {key}. Give one with --{name}.")
+    return values.pop()
+
+
+def _show(table: pd.DataFrame) -> None:
+    formats = {"objective": "{:.4f}".format, "gap": "{:.1e}".format, "seconds": "{:.2f}".format}
+    print(table.drop(columns="note").to_string(formatters=formats, na_rep=""))
+    for note in filter(None, dict.fromkeys(table["note"])):
+        print(f"Note: {note}")
+    if not table["agrees"].all():
+        print("The runs DISAGREE. See the column 'agrees'.")

@@ -108,6 +108,11 @@ class Linear:
         """The same functions with column `j` called `number[j]`."""
         return Linear(self.row, number[self.column], self.value, self.constant)
 
+    def over_own(self, origin: Floats) -> "Linear":
+        """Over a scenario's own columns alone, numbered from 0. In `origin` those are 0."""
+        own = self.only(self.column < 0)
+        return Linear(own.row, ~own.column, own.value, self.at(origin))
+
     @cached_property
     def _by_row(self) -> tuple[Ints, Ints]:
         counts = np.bincount(self.row, minlength=len(self))
@@ -192,6 +197,10 @@ class Columns:
 
     def take(self, columns: Ints) -> "Columns":
         return Columns(*(getattr(self, name)[columns] for name in _FIELDS))
+
+    def own_cost(self) -> Linear:
+        """The linear cost as one row, if these are a scenario's own columns."""
+        return Linear.of(~np.arange(len(self))).mixed(self.cost[None])
 
     def cost_at(self, values: Floats) -> float:
         return float((self.cost + self.square * values) @ values)

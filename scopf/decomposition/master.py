@@ -46,8 +46,8 @@ class Master:
         estimate = np.array([scenario.estimate])
         weight = 0.0
         if scenario.shares_estimate:
-            spent = Linear.of(~np.arange(len(columns))).mixed(columns.cost[None])
-            parts.append(Rows.at_most_zero(spent.plus(scenario.constant) - Linear.of(estimate)))
+            spent = columns.own_cost().plus(scenario.constant)
+            parts.append(Rows.at_most_zero(spent - Linear.of(estimate)))
         elif scenario.estimate >= 0:
             # The true cost takes the place of its estimate.
             weight = self._problem.columns.cost[scenario.estimate]

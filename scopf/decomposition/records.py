@@ -14,6 +14,17 @@ Method = Literal["auto", "benders", "extensive"]
 End = Literal["optimal", "infeasible", "time-limit", "round-limit", "interrupted"]
 
 
+class OutOfTime(Exception):
+    """The deadline passed. `bound` is what the last solve had proven."""
+
+    def __init__(self, bound: float = -np.inf) -> None:
+        self.bound = bound
+
+
+class OutOfRounds(Exception):
+    pass
+
+
 @dataclass(frozen=True)
 class Settings:
     solver: Solver
@@ -43,7 +54,7 @@ class Round:
     found: int = 0
 
     @property
-    def added(self) -> int:
+    def _added(self) -> int:
         return self.rows + self.feasibility_cuts + self.optimality_cuts + self.promoted
 
 

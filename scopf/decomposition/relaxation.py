@@ -13,6 +13,7 @@ from scipy import sparse
 from scopf._arrays import Floats, Ints
 from scopf._errors import SolverError
 from scopf.decomposition.linear import Columns, Linear, Rows
+from scopf.decomposition.records import OutOfTime
 from scopf.solvers.protocol import Integers, Solution, Solver
 
 _FIRST_TANGENTS = np.linspace(0, 1, 9)
@@ -21,13 +22,6 @@ _FAR = 1e5  # Stands in for an infinite bound on a squared variable.
 _SLOPE_ACCURACY = 1e-7  # The solvers cannot tell closer slopes apart.
 _POINT_ACCURACY = 1e-6
 _NOISE = 1e-12
-
-
-class OutOfTime(Exception):
-    """The deadline passed. `bound` is what the last solve had proven."""
-
-    def __init__(self, bound: float = -np.inf) -> None:
-        self.bound = bound
 
 
 class Relaxation:

@@ -106,9 +106,8 @@ class Subproblem:
             values, curved = solved.values, own.square > 0
             self._lower = np.where(curved, values, self._lower)
             self._upper = np.where(curved, values, self._upper)
-            spent = Linear.of(~np.arange(len(own))).mixed(own.cost[None])
             budget = own.cost @ values + 1e-12 * np.abs(own.cost) @ np.abs(values)
-            self._rows = Rows.stack([self._rows, Rows.at_most_zero(spent.plus(-budget))])
+            self._rows = Rows.stack([self._rows, Rows.at_most_zero(own.own_cost().plus(-budget))])
         while (solved := self._least()) is None:
             self._forgive(self._nearest())
         return solved.values
@@ -223,9 +222,7 @@ class Subproblem:
         return np.minimum(self._lower, self._upper), self._upper
 
     def _at_first_stage(self, rows: Rows) -> Rows:
-        """The rows over the scenario's own columns alone, numbered from 0."""
-        own = rows.body.only(rows.body.column < 0)
-        return rows.with_body(Linear(own.row, ~own.column, own.value, rows.body.at(self._origin)))
+        return rows.with_body(rows.body.over_own(self._origin))
 
     def _cut(self, value: float, duals: Floats, slope: Floats) -> Cut:
         """The tangent to the optimal value, as a function of the first stage.

@@ -46,12 +46,22 @@ class _Node:
 
 
 class Tree:
-    """`columns` are the integers, which lie at `positions` in the relaxation."""
+    """`columns` are the integers, which lie at `positions` in the relaxation.
 
-    def __init__(self, relaxation: Relaxation, positions: Ints, columns: Columns) -> None:
+    `near_enough` takes a point's objective, and whether it is the incumbent's. It gives the bound
+    that would make that point good enough.
+    """
+
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        positions: Ints,
+        columns: Columns,
+        near_enough: Callable[[float, bool], float],
+    ) -> None:
         assert isinstance(relaxation.program, Resumable)
         self._relaxation, self._program = relaxation, relaxation.program
-        self._positions, self._columns = positions, columns
+        self._positions, self._columns, self._near_enough = positions, columns, near_enough
         #: No point has a lower objective.
         self.bound = -np.inf
         self._open: list[_Node] = []
@@ -68,33 +78,28 @@ class Tree:
         """The cheapest integers that the last search met."""
         return None if self._best is None else self._best.whole
 
-    def search(
-        self, incumbent: float, beyond: Callable[[float, bool], float], tried: Container[bytes]
-    ) -> Floats | None:
-        """Integers that are not among those `tried`, cheaper than the incumbent, and near enough.
+    def search(self, incumbent: float, tried: Container[bytes]) -> Floats | None:
+        """Integers that are not among those `tried`, cheaper than the incumbent, and good enough.
 
-        None if the incumbent is near enough itself, or if the tree gives up. `beyond` takes an
-        objective, and whether it is the incumbent's. It gives the bound that would be near enough.
+        None if the incumbent is good enough itself, or if the tree gives up.
         """
         try:
-            return self._search(incumbent, beyond, tried)
+            return self._search(incumbent, tried)
         finally:
             self._program.set_bounds(self._positions, self._columns.lower, self._columns.upper)
 
-    def _search(
-        self, incumbent: float, beyond: Callable[[float, bool], float], tried: Container[bytes]
-    ) -> Floats | None:
+    def _search(self, incumbent: float, tried: Container[bytes]) -> Floats | None:
         if not self._solves and (root := self._solve(self._columns.lower, self._columns.upper)):
             self._open = [root]
         self._best = None
         due, left_then = self._solves + _PATIENCE, np.inf
         while self._open:
             self.bound = self._open[0].objective
-            left = beyond(incumbent, True) - self.bound
+            left = self._near_enough(incumbent, True) - self.bound
             if left <= 0:
                 return None
             if self._best is not None:
-                left = min(left, beyond(self._best.objective, False) - self.bound)
+                left = min(left, self._near_enough(self._best.objective, False) - self.bound)
             if left <= 0:
                 return self.best
             if self._solves >= due:
@@ -106,7 +111,7 @@ class Tree:
             if not len(node.fractional):
                 # Cuts may have come since it was solved.
                 again = self._solve(node.lower, node.upper, node.basis)
-                self._open_up([again])
+                self._keep_open([again])
                 if again and not len(again.fractional) and again <= self._open[0]:
                     return None if again.whole.tobytes() in tried else again.whole
                 continue
@@ -114,10 +119,10 @@ class Tree:
                 found = self._dive(node, self._best.objective if self._best else incumbent)
                 if found and found.whole.tobytes() not in tried:
                     self._best = found
-            self._open_up(self._branch(node))
+            self._keep_open(self._branch(node))
         return None
 
-    def _open_up(self, nodes: list[_Node | None]) -> None:
+    def _keep_open(self, nodes: list[_Node | None]) -> None:
         for node in filter(None, nodes):
             heappush(self._open, node)
 

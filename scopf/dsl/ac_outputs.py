@@ -5,27 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from scopf._arrays import Floats
 from scopf._text import listing
-from scopf.formulations.answer import Answer
+from scopf.formulations.answer_view import AnswerView
+from scopf.formulations.declarations import Output
 
 #: MVA of fictitious losses on a line that are worth telling.
 _NOTABLE = 1e-2
 
-AC_OUTPUTS: dict[str, Callable[[Answer], Any]] = {
-    "voltage": lambda answer: answer.read(lambda flows, point: flows.state(point).voltage, "bus"),
-    "reactive_flow": lambda answer: answer.read(
-        lambda flows, point: flows.reactive(point)[0], "line"
-    ),
-    "reactive_output": lambda answer: answer.read(
-        lambda flows, point: flows.reactive(point)[1], "bus"
-    ),
-    "fictitious_losses": lambda answer: answer.read(
-        lambda flows, point: flows.fictitious_losses(point), "line"
-    ),
+
+def _reading(read: Callable[[Any, Floats], Floats], element: str) -> Output:
+    return Output(lambda view: view._answer.read(read, element), per_outage=False)
+
+
+AC_OUTPUTS = {
+    "voltage": _reading(lambda flows, point: flows.state(point).voltage, "bus"),
+    "reactive_flow": _reading(lambda flows, point: flows.reactive(point)[0], "line"),
+    "reactive_output": _reading(lambda flows, point: flows.reactive(point)[1], "bus"),
+    "fictitious_losses": _reading(lambda flows, point: flows.fictitious_losses(point), "line"),
 }
 
 
-def slack_note(answer: Answer) -> str | None:
+def slack_note(answer: AnswerView) -> str | None:
     losses = answer["fictitious_losses"]
     worst = np.atleast_2d(losses.values).max(axis=0, initial=0)
     if not (worst > _NOTABLE).any():

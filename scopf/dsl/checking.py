@@ -1,6 +1,7 @@
 """Screen a dispatch from any tool against the outages, with no action after them."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,17 +12,18 @@ import pandas as pd
 import xarray as xr
 
 from scopf._arrays import Floats
-from scopf._errors import InputError
+from scopf._errors import InputError, blaming
 from scopf.dsl.result import Result, load
-from scopf.formulations.outage_list import OutageList
-from scopf.formulations.screening import Resources, SimpleOutages
+from scopf.formulations.outages.outage_list import OutageList
+from scopf.formulations.outages.screening import Resources, SimpleOutages
 from scopf.formulations.stages.dispatch import Dispatch
 from scopf.formulations.stages.preventive import Preventive
 from scopf.grid.contingencies import Contingencies, Outage, as_contingencies
 from scopf.grid.factors import PowerFlow
+from scopf.grid.ratings import factor_and_mw
 from scopf.grid.readers.dispatch import ELEMENTS, read_dispatch
 from scopf.grid.tables import Grid
-from scopf.grid.values import PerElement, amount, positions
+from scopf.grid.values import PerElement, amount, by_label, positions
 from scopf.verify import stages
 from scopf.verify.audit import Audit
 from scopf.verify.report import Report, Violation
@@ -54,13 +56,10 @@ def check(
     given, found = _given(grid, dispatch) | others, list[Violation]()
     for period in [None] if grid.time is None else grid.time:
         now = grid if period is None else grid.at(period)
-        try:
+        with blaming(str(dispatch)) if isinstance(dispatch, str | PathLike) else nullcontext():
             values = _in_period(now, given, period, grid.time)
-        except InputError as error:
-            place = f"{dispatch}: " if isinstance(dispatch, str | PathLike) else ""
-            raise InputError(f"{place}{error}") from None
         base = _audit(now, [], tolerance, values, stage)
-        flows, most = base.run(), np.multiply(*now._rating(rating, "rating"))
+        flows, most = base.run(), np.multiply(*factor_and_mw(now, rating))
         # Distribution factors only pass over outages that keep clear of every limit.
         suspect = np.ones(len(listed), dtype=bool)
         suspect[simple.outages] = simple.overloads(flows, -most, most).by_outage > tolerance / 2
@@ -122,15 +121,17 @@ def _in_period(grid: Grid, given: dict[str, Any], period: Any, time: Any) -> dic
         values[name] = grid._per(element, value, name, defaults.get(name))
         if not np.isfinite(values[name]).all():
             raise InputError(f"{name} must be finite.")
+        if name != "on":
+            _require_idle_when_out(grid, element, name, value)
     if not np.isin(values["on"].round(6), (0, 1)).all():
         raise InputError("on must be 1 or 0 for each unit.")
-    _require_idle_when_out(grid, given["dispatch"])
     return values | {"on": values["on"].round()}
 
 
-def _require_idle_when_out(grid: Grid, dispatch: Any) -> None:
-    units = grid.table("unit", out_of_service=True)
-    if hasattr(dispatch, "items"):
-        out = set(map(str, units.index[~units["in_service"]]))
-        for label in (label for label, mw in dispatch.items() if str(label) in out and np.any(mw)):
-            raise InputError(f"unit {label} is out of service, but has an output. Set it to 0.")
+def _require_idle_when_out(grid: Grid, element: str, name: str, value: Any) -> None:
+    """Values by label may name rows that are out of service, which would then go uncounted."""
+    table, labelled = grid.table(element, out_of_service=True), by_label(value, element, name) or {}
+    in_service = table["in_service"].to_numpy()[positions(table.index, labelled, name)]
+    for (label, mw), live in zip(labelled.items(), in_service, strict=True):
+        if not live and np.nan_to_num(float(mw)):
+            raise InputError(f"{element} {label} is out of service, but has {name}. Set it to 0.")

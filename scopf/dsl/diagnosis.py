@@ -104,16 +104,16 @@ class _Diagnosis:
         return rows, lines
 
     def base_balance(self) -> _Finding | None:
-        soft, network = Softening(self._problem.template), self._problem.outages.power_flow
+        soft, references = Softening(self._problem.template), self._problem.power_flow.references
         soft.drop_limits(keep_outages=False)
-        any_mw = np.full((len(soft.template.base), len(network.references)), np.inf)
-        lack, surplus = (soft.allow_injection(network.references, any_mw, sign) for sign in (1, -1))
+        any_mw = np.full((len(soft.template.base), len(references)), np.inf)
+        lack, surplus = (soft.allow_injection(references, any_mw, sign) for sign in (1, -1))
         if not (solved := self._solve(soft)):
             return [], ["The stages' own constraints conflict, whatever the grid does."]
         rows, told = [], []
         for columns, words in ((lack, "short of supply"), (surplus, "over its load at pmin")):
             worst = solved[1].first[columns].max(axis=0)
-            for bus, mw in zip(self._grid._labels("bus")[network.references], worst, strict=True):
+            for bus, mw in zip(self._grid._labels("bus")[references], worst, strict=True):
                 if mw > _LEAST:
                     rows.append((None, "bus", bus, "balance", mw))
                     told.append(f"the island of bus {bus} is {mw:.2f} MW {words}")
@@ -146,10 +146,8 @@ class _Diagnosis:
     def least_shedding(self) -> float | None:
         if "shed" in self._problem.template.variables.families:
             return None
-        soft, demand = (
-            Softening(self._problem.template),
-            np.array([self._grid._demand(p) for p in range(len(self._problem.base))]),
-        )
+        soft = Softening(self._problem.template)
+        demand = np.array([self._grid._demand(p) for p in range(len(self._problem.base))])
         shed = soft.allow_injection(np.arange(demand.shape[1]), np.maximum(demand, 0), 1.0)
         solved = self._solve(soft)
         return float(solved[1].first[shed].sum(axis=1).max()) if solved else None

@@ -15,7 +15,7 @@ from scopf.dsl.ac_outputs import AC_OUTPUTS, slack_note
 from scopf.dsl.result import Result
 from scopf.dsl.sources import Solved
 from scopf.formulations.answer import Answer
-from scopf.formulations.block import Output
+from scopf.formulations.answer_view import AnswerView
 from scopf.formulations.problem import GridProblem
 
 if TYPE_CHECKING:
@@ -34,12 +34,13 @@ def make_result(
     first = np.full(len(problem.columns), np.nan) if point is None else point.first
     duals = Duals(np.empty(0, int), np.empty(0)) if point is None else point.duals
     is_ac, block = not problem.network.base.is_dc, study._block
-    outputs = block._outputs | {k: Output(v, False) for k, v in AC_OUTPUTS.items() if is_ac}
+    outputs = block._outputs | (AC_OUTPUTS if is_ac else {})
     answer = Answer(problem, first, solver, outputs, outcome.examined)
     price, price_parts = readings.prices(answer, duals)
     flow = answer.flows().rename("flow")
     told = [*study.grid.notes, *block._notes, _angle_note, *([slack_note] if is_ac else [])]
-    notes = [text for note in told if (text := note if isinstance(note, str) else note(answer))]
+    view = AnswerView(answer)
+    notes = [text for note in told if (text := note if isinstance(note, str) else note(view))]
     tie_break = problem.tie_break(first)
     if outcome.upper_bound == np.inf:
         notes.insert(0, f"Stopped early ({outcome.end}). This dispatch is NOT known to be secure.")
@@ -69,10 +70,10 @@ def make_result(
     )
 
 
-def _angle_note(answer: Answer) -> str | None:
-    network = answer.problem.outages.power_flow
-    grid, flow = network.grid, answer.read(lambda flows, point: flows.angle_flows(point), "line")
-    angle = np.degrees((flow.values - network.shift_flow) / network.susceptance)
+def _angle_note(view: AnswerView) -> str | None:
+    answer, grid, power_flow = view._answer, view.grid, view._answer.problem.power_flow
+    flow = answer.read(lambda flows, point: flows.angle_flows(point), "line")
+    angle = np.degrees((flow.values - power_flow.shift_flow) / power_flow.susceptance)
     low, high = (grid._column("line", name) for name in ("angle_min", "angle_max"))
     beyond = np.unique(np.nonzero(np.maximum(low - angle, angle - high) > 1e-4)[-1])
     if not len(beyond):

@@ -174,12 +174,11 @@ class Result:
         return self[name]
 
     def __repr__(self) -> str:
-        if self.optimal:
-            return f"<Result for {self.description['grid']}: optimal, cost {self.objective:.2f}>"
-        return (
-            f"<Result for {self.description['grid']}: {wording.verdict(self)[1]}, "
-            f"bounds {self.lower_bound:.2f} to {self.upper_bound:.2f}>"
-        )
+        told = f"optimal, cost {self.objective:.2f}"
+        if not self.optimal:
+            bounds = f"bounds {self.lower_bound:.2f} to {self.upper_bound:.2f}"
+            told = f"{wording.verdict(self)[1]}, {bounds}"
+        return f"<Result for {self._source.grid_name}: {told}>"
 
     def summary(self) -> str:
         """The answer in a screen of text."""

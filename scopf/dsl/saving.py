@@ -4,6 +4,7 @@ import warnings
 from math import isnan, nan
 from typing import TYPE_CHECKING, Any
 
+from scopf._arrays import MOST_VALUES
 from scopf._errors import InputError
 from scopf.dsl.sources import Saved
 from scopf.formulations.answer import Answer
@@ -20,7 +21,6 @@ FIELDS = (
 _READINGS = "shed", "outages", "skipped", "binding", "description", "verification"
 #: These take a solve, or a pass over all outages.
 _DEAR_READINGS = "costs", "ranking", "cost_without_outages"
-_MOST_VALUES = 50_000_000
 
 
 def contents(result: "Result", per_outage: bool) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def contents(result: "Result", per_outage: bool) -> dict[str, Any]:
 
 def _savable(answer: Answer, name: str) -> Any:
     family = answer.problem.template.variables.families.get(name)
-    if family and family.per_outage and family.size * len(answer.problem.outages) > _MOST_VALUES:
-        raise InputError(f"it has over {_MOST_VALUES:,} values.")
+    if family and family.per_outage and family.size * len(answer.problem.outages) > MOST_VALUES:
+        raise InputError(f"it has over {MOST_VALUES:,} values.")
     encode(answer[name], keep=id)
     return answer[name]

@@ -15,9 +15,10 @@ from scopf.decomposition import engine
 from scopf.decomposition.protocol import Duals
 from scopf.decomposition.records import Settings
 from scopf.dsl import readings
+from scopf.dsl.ranking import ranking
 from scopf.formulations.answer import Answer
+from scopf.formulations.outages.screening import Resources
 from scopf.formulations.problem import GridProblem
-from scopf.formulations.screening import Resources
 from scopf.verify.report import Report
 
 if TYPE_CHECKING:
@@ -42,6 +43,10 @@ class Solved:
         return getattr(self, name)
 
     @property
+    def grid_name(self) -> str:
+        return self.study.grid.name
+
+    @property
     def outages(self) -> int:
         problem = self.answer.problem
         if problem.template.adversary is not None:
@@ -62,14 +67,14 @@ class Solved:
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        return readings.ranking(self.answer, self.binding)
+        return ranking(self.answer, self.binding)
 
     @cached_property
     def cost_without_outages(self) -> float:
         solved = self.answer.problem
         template = replace(solved.template, parts=(), adversary=None)
         nothing = solved.outages.with_only([])
-        problem = GridProblem(template, nothing, solved.network, Resources(0), True)
+        problem = GridProblem(template, nothing, solved.network, Resources(0))
         settings = replace(self.settings, method="auto", progress=None, executor=None)
         outcome = engine.solve(problem, settings)
         if outcome.end == "interrupted":
@@ -80,13 +85,13 @@ class Solved:
 
     @property
     def description(self) -> dict[str, Any]:
-        grid, limits = self.study.grid, ("gap", "time_limit", "round_limit")
+        limits = "gap", "time_limit", "round_limit"
         stages = [
             {"type": type(stage).__name__, "settings": _plain(getattr(stage, "__dict__", {}))}
             for stage in self.study.stages
         ]
         return {
-            "grid": grid.name,
+            "grid": self.grid_name,
             "stages": stages,
             "contingencies": [_plain(outage) for outage in self.study.contingencies],
             "solve": {name: _plain(getattr(self.settings, name)) for name in limits}
@@ -97,6 +102,10 @@ class Solved:
 @dataclass
 class Saved:
     contents: dict[str, Any]
+
+    @property
+    def grid_name(self) -> str:
+        return str(self.reading("description")["grid"])
 
     @property
     def verification(self) -> Report | None:

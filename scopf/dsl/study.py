@@ -17,18 +17,18 @@ from scopf.dsl.composition import checked_order
 from scopf.dsl.diagnosis import diagnose
 from scopf.dsl.making import make_result
 from scopf.dsl.result import Result
-from scopf.formulations.compiler import build, compile_block
+from scopf.formulations.compiler.block_compiler import build, compile_block
 from scopf.formulations.export import require_extensive_fits, to_linopy
 from scopf.formulations.network import NETWORKS
-from scopf.formulations.outage_list import OutageList
+from scopf.formulations.outages.outage_list import OutageList
+from scopf.formulations.outages.screening import Resources
+from scopf.formulations.outages.search import Search
 from scopf.formulations.problem import GridProblem
 from scopf.formulations.refusals import (
     require_solvable,
     require_solvable_in_ac,
     require_solver_takes,
 )
-from scopf.formulations.screening import Resources
-from scopf.formulations.search import Search
 from scopf.formulations.stage import Stage
 from scopf.formulations.stages.adversarial import Adversarial
 from scopf.grid.contingencies import Contingencies, Outage, as_contingencies, outages

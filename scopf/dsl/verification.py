@@ -23,7 +23,7 @@ from scopf.formulations.stages.reserves import Reserves
 from scopf.formulations.stages.short_term_battery import ShortTermBattery
 from scopf.verify import heating, schedule, stages
 from scopf.verify.ac_audit import AcAudit
-from scopf.verify.audit import Audit
+from scopf.verify.audit import Audit, Values
 from scopf.verify.report import AcErrors, Report, Violation
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ _COST_ACCURACY = 1e-6
 #: Up to this many of an adversary's outages are all rechecked. Past it, those that it met.
 _MOST_COMBINATIONS = 1000
 
-_Check = Callable[[Audit, int, stages.Values], None]
+_Check = Callable[[Audit, int, Values], None]
 
 
 def verify(result: "Result", tolerance: float) -> Report:

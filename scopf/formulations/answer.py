@@ -15,9 +15,10 @@ from scopf._text import choices
 from scopf.decomposition.linear import join
 from scopf.decomposition.protocol import SOLVER_NOISE
 from scopf.decomposition.subproblem import Subproblem
-from scopf.formulations.block import Output
+from scopf.formulations.answer_view import AnswerView
+from scopf.formulations.declarations import Output
+from scopf.formulations.outages.scenario import OutageScenario
 from scopf.formulations.problem import GridProblem
-from scopf.formulations.scenario import OutageScenario
 from scopf.formulations.template import Price
 from scopf.grid.contingencies import Outage
 from scopf.solvers.protocol import Solver
@@ -50,7 +51,7 @@ class Answer:
             raise InputError(f"The study has nothing named {name!r}. {choices(name, self)}")
         if name not in self._known:
             output = self._outputs.get(name)
-            self._known[name] = output.compute(self) if output else self._variable(name)
+            self._known[name] = output.compute(AnswerView(self)) if output else self._variable(name)
         return self._known[name]
 
     def is_per_outage(self, name: str) -> bool:
@@ -63,10 +64,6 @@ class Answer:
         """MW on each line in a state: "base", "after" or "settled". `outages` picks by name."""
         return self.read(lambda flows, point: flows.values(point), "line", state, outages)
 
-    def loading(self, state: str = "base") -> xr.DataArray:
-        """What heats each line: its MW, or in an AC network its MVA."""
-        return self.read(lambda flows, point: flows.loading(point), "line", state)
-
     def read(
         self,
         reading: Callable[[Any, Floats], Floats],
@@ -75,7 +72,7 @@ class Answer:
         outages: list[str] | None = None,
     ) -> xr.DataArray:
         """Take a reading over some element from a state's flows, in each period and outage."""
-        problem, grid = self.problem, self.problem.outages.power_flow.grid
+        problem, grid = self.problem, self.problem.grid
         periods, labels = range(len(problem.base)), problem.outages.labels
         if state == "base":
             return grid._labelled(
@@ -96,7 +93,7 @@ class Answer:
     @cached_property
     def states(self) -> list[str]:
         """The states after an outage that the study has, in the order of the timeline."""
-        return sorted({state.name for part in self.problem.template.parts for state in part.states})
+        return sorted({state.name for state in self.problem.template.later_states})
 
     def flows_in(self, state: str, period: int, outage: int = -1) -> tuple[Any, Floats]:
         """A state's flows, and the point at which the outage takes its least action."""
@@ -108,7 +105,7 @@ class Answer:
             for at, one in enumerate(problem.template.parts)
             if one.period == period and any(s.name == state for s in one.states)
         )
-        scenario = OutageScenario(problem.settings[part], outage, problem.network.for_actions)
+        scenario = OutageScenario(problem.contexts[part], outage, problem.network.for_actions)
         own = self._actions.get((part, outage))
         point = join(self.first, scenario.idle(self.first) if own is None else own)
         return scenario.states[state], point
@@ -130,9 +127,9 @@ class Answer:
         """How many outages have no action that meets their linear constraints."""
         failing = set()
         for key in self.problem.screen(self.first).keys:
-            outage, part = divmod(key, len(self.problem.settings))
-            setting = self.problem.settings[part]
-            linear = replace(setting, part=replace(setting.part, convex=()))
+            outage, part = divmod(key, len(self.problem.contexts))
+            context = self.problem.contexts[part]
+            linear = replace(context, part=replace(context.part, convex=()))
             scenario = OutageScenario(linear, outage, self.problem.network.for_actions)
             if Subproblem(scenario, self.first, self._solver).examine().violation > SOLVER_NOISE:
                 failing.add(outage)
@@ -151,7 +148,7 @@ class Answer:
     def _actions(self) -> dict[tuple[int, int], Floats]:
         problem, actions = self.problem, {}
         for key in [] if np.isnan(self.first).any() else problem.screen(self.first).keys:
-            outage, part = divmod(key, len(problem.settings))
+            outage, part = divmod(key, len(problem.contexts))
             scenario = problem.scenario(key, problem.network.for_actions)
             if not scenario.rigid:
                 subproblem = Subproblem(scenario, self.first, self._solver)
@@ -167,9 +164,9 @@ class Answer:
 
     def own_values(self, part: int) -> Floats:
         """A row for each outage, a column for each of the part's own."""
-        setting, outages = self.problem.settings[part], self.problem.outages
-        own = setting.part
-        idle = np.clip(0, *setting.bounds.at(self.first, own.columns))
+        context, outages = self.problem.contexts[part], self.problem.outages
+        own = context.part
+        idle = np.clip(0, *context.bounds.at(self.first, own.columns))
         values = np.empty((len(outages), len(own.columns)))
         for outage, loss in enumerate(outages.losses):
             acted = self._actions.get((part, outage), idle)[: len(own.columns)]
@@ -183,8 +180,8 @@ class Answer:
             values = self._first_by_tag[family.tags].reshape(family.shape)
             return xr.DataArray(values + 0.0, coords=list(family.indexes), name=name)
         values = np.zeros((len(problem.outages), family.size))
-        for part, setting in enumerate(problem.settings):
-            entry = setting.part.columns.tag - family.start
+        for part, context in enumerate(problem.contexts):
+            entry = context.part.columns.tag - family.start
             mine = (entry >= 0) & (entry < family.size)
             if mine.any():
                 values[:, entry[mine]] = self.own_values(part)[:, mine]

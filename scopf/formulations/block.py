@@ -1,9 +1,8 @@
 """What a stage builds on: one linopy model, the grid's data, and the timeline's states."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import linopy
 import numpy as np
@@ -13,49 +12,22 @@ import xarray as xr
 from scopf._arrays import Floats
 from scopf._errors import InputError, blaming
 from scopf._text import choices, listing
-from scopf.formulations.adversary import SEARCHES, WORST_CASE_COST, Adversary
-from scopf.formulations.outage_list import OutageList
+from scopf.formulations.declarations import ConvexConstraint, ConvexFunction, Cost, Output
+from scopf.formulations.outages.adversary import WORST_CASE_COST, Adversary, make_adversary
+from scopf.formulations.outages.outage_list import OutageList
 from scopf.formulations.stage import Stage
 from scopf.formulations.state import Earlier, State, Term
 from scopf.grid.contingencies import Outage
 from scopf.grid.schema import COLUMNS
-from scopf.grid.tables import Grid, rating_column
-from scopf.grid.values import PerElement, amount, per_element, positions, whole_number
+from scopf.grid.tables import Grid
+from scopf.grid.values import PerElement, per_element
 
 if TYPE_CHECKING:
-    from scopf.formulations.answer import Answer
+    from scopf.formulations.answer_view import AnswerView
 
 _S = TypeVar("_S", bound=Stage)
 _T = TypeVar("_T")
 _KEPT_DIMS = "contingency", "time", "_term"
-
-#: Takes values shaped (argument, ..., element) and the period's position. Gives the value,
-#: shaped (..., element), and its gradient, shaped like the values.
-ConvexFunction: TypeAlias = Callable[[Floats, int], tuple[Floats, Floats]]
-
-
-@dataclass(frozen=True)
-class Cost:
-    stage: str
-    term: "Term | linopy.QuadraticExpression"
-    probability: Floats | None
-    worst_case: bool = False
-    once: bool = False
-
-
-@dataclass(frozen=True)
-class ConvexConstraint:
-    stage: str
-    name: str
-    function: ConvexFunction
-    arguments: tuple[State | Earlier | Term, ...]
-    over: "pd.Index[Any]"
-
-
-@dataclass(frozen=True)
-class Output:
-    compute: Callable[["Answer"], Any]
-    per_outage: bool
 
 
 class Block:
@@ -87,7 +59,7 @@ class Block:
         self._convex: list[ConvexConstraint] = []
         self._uprating: list[tuple[str, Term]] = []
         self._outputs: dict[str, Output] = {}
-        self._notes: list[str | Callable[[Answer], str | None]] = []
+        self._notes: list[str | Callable[[AnswerView], str | None]] = []
         self._adversary: Adversary | None = None
 
     @cached_property
@@ -244,26 +216,18 @@ class Block:
         `costs` are linear, never negative, and per outage. With `limit`, their sum is held to it
         and not paid for.
         """
-        most = whole_number(k, "k", 1)
         if self._adversary is not None:
             raise InputError(f"{self._adversary.stage} has an adversary already. Keep one.")
-        if exactly and most > len(self.outages):
-            raise InputError(f"k is {most}, but there are {len(self.outages)} candidates.")
-        if search not in SEARCHES:
-            raise InputError(f"There is no search {search!r}. {choices(search, SEARCHES)}")
-        if not 0 < amount(dual_bound, "dual_bound") < np.inf:
-            raise InputError("dual_bound must be finite and above 0.")
+        self._adversary = make_adversary(
+            self._stage, self.outages, k, exactly, limit, search, dual_bound
+        )
         paid = self.variable(WORST_CASE_COST, lower=0)
         self._costs += [Cost(self._stage, self._own(term), None, True) for term in costs]
         if limit is None:
             self.cost(paid)
         else:
-            limit = amount(limit, "the limit on the worst case")
             sums = [term.sum([d for d in term.dims if d not in _KEPT_DIMS]) for term in costs]
             self.constrain("worst_case_limit", linopy.merge(sums) <= limit)
-        counts = most * exactly, most
-        candidates = tuple(self.outages)
-        self._adversary = Adversary(self._stage, candidates, *counts, limit, search, dual_bound)
 
     def convex(
         self,
@@ -285,7 +249,7 @@ class Block:
         self._uprating.append((self._stage, self._own(mw)))
 
     def output(
-        self, name: str, compute: "Callable[[Answer], Any]", *, per_outage: bool = True
+        self, name: str, compute: "Callable[[AnswerView], Any]", *, per_outage: bool = True
     ) -> None:
         """Offer `result[name]`, worked out from the answer when first asked for.
 
@@ -293,7 +257,7 @@ class Block:
         """
         self._outputs[name] = Output(compute, per_outage)
 
-    def note(self, text: "str | Callable[[Answer], str | None]") -> None:
+    def note(self, text: "str | Callable[[AnswerView], str | None]") -> None:
         """Tell the user something, in `result.notes`. A function decides from the answer."""
         if text not in self._notes:
             self._notes.append(text)
@@ -314,22 +278,6 @@ class Block:
         if getattr(term, "model", self.model) is not self.model:
             raise InputError("It uses a variable of another study. Make variables in `build`.")
         return term
-
-    def _rating(
-        self, rating: PerElement, lines: Iterable[Hashable] | None
-    ) -> tuple[xr.DataArray, xr.DataArray]:
-        factor, mw = self.grid._rating(rating, "rating")
-        index = self.grid._labels("line")
-        if lines is not None:
-            mw = np.where(np.isin(range(len(index)), positions(index, lines, "lines")), mw, np.inf)
-        if isinstance(rating, str):
-            column = rating_column(rating, "rating")
-            unset = np.isnan(self.grid._column("line", column)) & np.isfinite(
-                np.atleast_2d(mw)
-            ).any(axis=0)
-            if unset.any():
-                self.note(f"Line {listing(index[unset])} has no {column}: the normal one holds.")
-        return xr.DataArray(factor, coords=[index]), self.grid._labelled(mw, "line")
 
     def _dataset(self, element: str) -> xr.Dataset:
         grid, columns = self.grid, dict[Hashable, Any]()

@@ -13,7 +13,7 @@ from scopf._errors import InputError
 from scopf._text import choices, listing
 from scopf.grid.profiles import WEATHER
 from scopf.grid.tables import Grid
-from scopf.grid.values import PerElement, amount, by_label, positions
+from scopf.grid.values import PerElement, by_label, positions
 
 ConductorLike: TypeAlias = str | thermal.Conductor | Mapping[Any, Any] | Sequence[Any]
 WeatherLike: TypeAlias = thermal.Weather | Mapping[str, Any] | None
@@ -96,9 +96,8 @@ class ConductorSettings:
                 known = np.where(np.isnan(profile[:, at]), getattr(weather, name), profile[:, at])
                 weather = replace(weather, **{name: known})
         limit = per_line(self.max_temperature, "max_temperature")
-        if (
-            idle := np.atleast_2d(thermal.ampacity(conductor, weather, limit) <= 0).any(axis=0)
-        ).any():
+        idle = np.atleast_2d(thermal.ampacity(conductor, weather, limit) <= 0).any(axis=0)
+        if idle.any():
             raise InputError(
                 f"sun and air alone heat line {listing(labels[np.flatnonzero(idle)])} past "
                 "max_temperature. Raise it, or check the weather."
@@ -114,12 +113,6 @@ class ConductorSettings:
         if isinstance(self.lines, str) or not np.iterable(self.lines):
             raise InputError(f'lines must be "all" or a list of labels, not {self.lines!r}.')
         return np.unique(positions(grid._labels("line"), self.lines, "lines"))
-
-
-def minutes(value: Any, name: str) -> float:
-    if amount(value, f"{name}, in minutes,") == np.inf:
-        raise InputError(f"{name} must be finite.")
-    return float(value)
 
 
 def _conductor(given: ConductorLike, grid: Grid, at: Ints) -> thermal.Conductor:

@@ -22,9 +22,8 @@ def has_cost(table: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def highest_marginal_cost(units: pd.DataFrame) -> float:
-    at_pmax = (2 * units["cost_quadratic"] * units["pmax"]).fillna(0) + units["cost_linear"].fillna(
-        0
-    )
+    at_pmax = (2 * units["cost_quadratic"] * units["pmax"]).fillna(0)
+    at_pmax += units["cost_linear"].fillna(0)
     curves = units["cost_points"].dropna()
     return float(max(at_pmax.max(), _segments(curves)[0].max() if len(curves) else 0))
 

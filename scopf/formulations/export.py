@@ -11,11 +11,11 @@ import xarray as xr
 from scopf._arrays import Ints
 from scopf._errors import InputError
 from scopf.decomposition.linear import Columns, Linear, Rows
-from scopf.formulations.adversary import WORST_CASE_COVER
 from scopf.formulations.names import Family, Names, in_outage, split
 from scopf.formulations.network.angle import AngleFlows
+from scopf.formulations.outages.adversary import WORST_CASE_COVER
 from scopf.formulations.problem import GridProblem
-from scopf.solvers.via_linopy import expression, padded_terms
+from scopf.solvers.linopy_terms import expression, padded_terms
 
 #: About 5 GB while the form is built.
 _MOST_NONZEROS = 100_000_000
@@ -25,7 +25,7 @@ _OVERHEAD = 500
 
 def require_extensive_fits(problem: GridProblem, outages: int) -> None:
     """Refuse an extensive form that is too large, before any of it is built."""
-    lines, network = problem.outages.power_flow.lines, problem.network
+    lines, network = problem.power_flow.lines, problem.network
 
     def per_line(formulation: Any, injection: Linear) -> int:
         if not formulation.is_dc:
@@ -45,8 +45,7 @@ def require_extensive_fits(problem: GridProblem, outages: int) -> None:
 
 
 def to_linopy(problem: GridProblem) -> linopy.Model:
-    template = problem.template
-    for convex in (*template.convex, *(c for part in template.parts for c in part.convex)):
+    for convex in problem.template.all_convex:
         raise InputError(
             f"{convex.stage} has the convex constraint {convex.name!r}, which a linopy model "
             'cannot hold. study.solve(method="extensive") solves the whole form with it.'
@@ -81,13 +80,11 @@ def _flatten(problem: GridProblem) -> tuple[Columns, Rows, float]:
     for key in problem.keys():  # noqa: SIM118
         scenario = problem.scenario(key)
         own, weight = scenario.columns, 0.0
-        outage, extra = key // len(problem.settings), []
+        outage, extra = key // len(problem.contexts), []
         if scenario.shares_estimate:
-            covered = Linear.of(~np.arange(len(own))).mixed(own.cost[None])
-            covered -= Linear.of(np.array([scenario.estimate]))
-            tag = (
-                problem.template.constraints.families[WORST_CASE_COVER].start + scenario.part.period
-            )
+            covered = own.own_cost() - Linear.of(np.array([scenario.estimate]))
+            tag = problem.template.constraints.families[WORST_CASE_COVER].start
+            tag += scenario.part.period
             extra.append(Rows.at_most_zero(covered, in_outage(np.array([tag]), outage)))
         elif scenario.estimate >= 0:
             weight, first.cost[scenario.estimate] = first.cost[scenario.estimate], 0

@@ -7,15 +7,15 @@ from scopf._errors import InputError
 from scopf.decomposition.linear import Columns, Linear, Rows
 from scopf.decomposition.protocol import TOLERANCE, Found, Suspects
 from scopf.formulations import limits
-from scopf.formulations.adversary import WORST_CASE_COST
-from scopf.formulations.bounds import share_bounds
 from scopf.formulations.network import Network
 from scopf.formulations.network.protocol import Assembly, ColumnFlows, Flows, Formulation, Situation
-from scopf.formulations.outage_list import OutageList
-from scopf.formulations.scenario import OutageScenario, Setting
-from scopf.formulations.screening import Resources, SimpleOutages
-from scopf.formulations.search import Search
-from scopf.formulations.suspects import find_suspects
+from scopf.formulations.outages.adversary import WORST_CASE_COST
+from scopf.formulations.outages.bounds import share_bounds
+from scopf.formulations.outages.outage_list import OutageList
+from scopf.formulations.outages.scenario import OutageScenario, PartContext
+from scopf.formulations.outages.screening import Resources, SimpleOutages
+from scopf.formulations.outages.search import Search
+from scopf.formulations.outages.suspects import find_suspects
 from scopf.formulations.template import Part, Template
 from scopf.grid.contingencies import Outage
 from scopf.solvers.protocol import Solver
@@ -40,18 +40,21 @@ class GridProblem:
         self.resources, self._decomposed = resources, decomposed
         #: Set if the outages are an adversary's, and are still to be found.
         self.searcher: Search | None = None
-        grid = outages.power_flow
-        assembly = Assembly(grid.grid, template, per_outage=False)
+        power_flow = self.power_flow = outages.power_flow
+        self.grid = power_flow.grid
+        assembly = Assembly(self.grid, template, per_outage=False)
         assembly.add(template.columns)
         assembly.rows.append(template.rows)
         self.constant = float(sum(price.constant.sum() for price in template.prices))
 
-        lines, none = np.arange(grid.lines), np.empty(0, int)
-        alive, whole = np.ones(outages.elements + 1, dtype=bool), grid.reroute(none)
+        lines, none = np.arange(power_flow.lines), np.empty(0, int)
+        alive, whole = np.ones(outages.elements + 1, dtype=bool), power_flow.reroute(none)
         self.base_flows, self.flow_columns, self.flow_tags = [], [], []
         for period, state in enumerate(template.base):
-            injection = state.sources.by_bus(grid.buses)
-            base = Situation(state, period, template, grid, injection, None, alive, none, whole)
+            injection = state.sources.by_bus(power_flow.buses)
+            base = Situation(
+                state, period, template, power_flow, injection, None, alive, none, whole
+            )
             self.base_flows.append(network.base(base, assembly))
             self.flow_columns.append(assembly.variable("base_flow", "line", period, lines))
             self.flow_tags.append(assembly.tags("base_flow_definition", "line", period, lines))
@@ -60,25 +63,25 @@ class GridProblem:
         self.base: list[Flows] = list(self.base_flows)
         if network.base.is_dc:
             self.base = [ColumnFlows(columns) for columns in self.flow_columns]
-        self.settings: list[Setting] = []
+        self.contexts: list[PartContext] = []
         self._estimates: list[Ints] = []
         for compiled in template.parts:
             part, bounds = share_bounds(compiled, assembly.width, decomposed)
             assembly.add(bounds.columns)
             before = self.flow_columns[part.period]
-            self.settings.append(
-                Setting(template, outages, part, before, self.base, bounds, _effort(part))
+            self.contexts.append(
+                PartContext(template, outages, part, before, self.base, bounds, _effort(part))
             )
             self._estimates.append(self._add_estimates(part, assembly, decomposed))
 
         self.columns, self.rows = Columns.stack(assembly.columns), Rows.stack(assembly.rows)
         self.derived = np.zeros(len(self.columns), dtype=bool)
-        for columns in (*self.flow_columns, *(s.bounds.numbers for s in self.settings)):
+        for columns in (*self.flow_columns, *(s.bounds.numbers for s in self.contexts)):
             self.derived[columns] = True
 
     def prepare_workers(self) -> None:
         # A scenario names its rows when it is first built, and workers must agree on the names.
-        for key in self.keys()[: len(self.settings)]:
+        for key in self.keys()[: len(self.contexts)]:
             self.scenario(key)
 
     def with_template(self, template: Template) -> "GridProblem":
@@ -97,7 +100,7 @@ class GridProblem:
         return self.searcher is not None
 
     def define(self, columns: Ints) -> Rows:
-        parts = [setting.bounds.define(columns) for setting in self.settings]
+        parts = [context.bounds.define(columns) for context in self.contexts]
         for flows, own, tags in zip(
             self.base_flows, self.flow_columns, self.flow_tags, strict=True
         ):
@@ -108,8 +111,8 @@ class GridProblem:
     def complete(self, first: Floats) -> Floats:
         for flows, columns in zip(self.base_flows, self.flow_columns, strict=True):
             first[columns] = flows.values(first)
-        for setting in self.settings:
-            setting.bounds.complete(first)
+        for context in self.contexts:
+            context.bounds.complete(first)
         return first
 
     def tie_break(self, first: Floats) -> float:
@@ -123,9 +126,9 @@ class GridProblem:
             parts += [flows.limit_rows(state.limits, lines, first), flows.own_rows(first)]
         for convex in self.template.convex:
             parts.append(limits.tangent_rows(convex, lambda period: self.base[int(period)], first))
-        for setting in self.settings:
-            if self._decomposed and self._is_passive(setting):
-                parts += self._worst_outage_rows(setting, first)
+        for context in self.contexts:
+            if self._decomposed and self._is_passive(context):
+                parts += self._worst_outage_rows(context, first)
         return Rows.stack(parts)
 
     def lazy_rows(self) -> Rows:
@@ -136,18 +139,18 @@ class GridProblem:
         return Rows.stack(parts)
 
     def keys(self) -> range:
-        return range(len(self.outages) * len(self.settings))
+        return range(len(self.outages) * len(self.contexts))
 
     def screen(self, first: Floats) -> Suspects:
-        parts = len(self.settings)
+        parts = len(self.contexts)
         severity, leads = np.zeros((len(self.outages), parts)), np.zeros(len(self.keys()), bool)
-        for at, setting in enumerate(self.settings):
+        for at, context in enumerate(self.contexts):
             estimates = self._estimates_of(at)
-            simple = None if self._is_passive(setting) else self.simple
-            severity[:, at], leading = find_suspects(setting, simple, first)
+            simple = None if self._is_passive(context) else self.simple
+            severity[:, at], leading = find_suspects(context, simple, first)
             leads[leading * parts + at] = True
             # Doing nothing clears a priced outage only if that is free and so is its estimate.
-            unpaid = (first[estimates] < 0) | (not _idles_free(setting, first))
+            unpaid = (first[estimates] < 0) | (not _idles_free(context, first))
             # Where factors only approximate the flows, they order the outages but clear none.
             unknown = not self.network.after_outage.is_dc
             severity[((estimates >= 0) & unpaid) | unknown, at] += 2 * TOLERANCE
@@ -156,19 +159,19 @@ class GridProblem:
         return Suspects(keys.tolist(), int(leads[keys].sum()))
 
     def scenario(self, key: int, formulation: type[Formulation] | None = None) -> OutageScenario:
-        outage, part = divmod(key, len(self.settings))
+        outage, part = divmod(key, len(self.contexts))
         estimate = int(self._estimates_of(part)[outage])
         formulation = formulation or self.network.after_outage
-        return OutageScenario(self.settings[part], outage, formulation, estimate)
+        return OutageScenario(self.contexts[part], outage, formulation, estimate)
 
     def search(self, first: Floats, allowance: float, solver: Solver, deadline: float) -> Found:
         assert self.searcher is not None
-        keys, short, parts = [], 0.0, len(self.settings)
-        for at, setting in enumerate(self.settings):
-            estimate = int(self._estimates[at][0]) if setting.part.has_worst_case else -1
+        keys, short, parts = [], 0.0, len(self.contexts)
+        for at, context in enumerate(self.contexts):
+            estimate = int(self._estimates[at][0]) if context.part.has_worst_case else -1
             weight = (self.columns.cost[estimate] if estimate >= 0 else 0) or 1.0
             share = max(allowance / parts / weight, TOLERANCE)
-            found, excess = self.searcher.run(setting, estimate, first, share, solver, deadline)
+            found, excess = self.searcher.run(context, estimate, first, share, solver, deadline)
             self.simple = SimpleOutages(self.outages, self.resources)
             keys += [outage * parts + at for outage in found]
             short += weight * excess
@@ -181,19 +184,19 @@ class GridProblem:
             return estimates
         return np.broadcast_to(estimates[0], len(self.outages))
 
-    def _is_passive(self, setting: Setting) -> bool:
+    def _is_passive(self, context: PartContext) -> bool:
         """Whether a part is nothing but limits on the flows that a lost line reroutes."""
-        part, lines = setting.part, self.outages.power_flow.lines
+        part, lines = context.part, self.power_flow.lines
         base = self.template.base[part.period].sources.element
         acts = len(part.columns) or len(part.rows) or part.convex or part.prices
         injects = any(len(state.sources.bus) for state in part.states)
         on_lines = ((base >= 0) & (base < lines)).any()
         return self.network.after_outage.is_dc and not (acts or injects or on_lines)
 
-    def _worst_outage_rows(self, setting: Setting, first: Floats) -> list[Rows]:
+    def _worst_outage_rows(self, context: PartContext, first: Floats) -> list[Rows]:
         """For each line, its limit in the single-line outage that overloads it most."""
-        parts, before, simple = [], setting.before, self.simple
-        for state in setting.part.states:
+        parts, before, simple = [], context.before, self.simple
+        for state in context.part.states:
             found = simple.overloads(
                 first[before], *limits.tightest(state.limits, first, len(before))
             )
@@ -239,9 +242,9 @@ def _effort(part: Part) -> Floats:
     return effort
 
 
-def _idles_free(setting: Setting, first: Floats) -> bool:
-    part = setting.part
-    lower, upper = setting.bounds.at(first, part.columns)
+def _idles_free(context: PartContext, first: Floats) -> bool:
+    part = context.part
+    lower, upper = context.bounds.at(first, part.columns)
     moved = (lower > TOLERANCE) | (upper < -TOLERANCE)
     return not any(
         price.constant.any() or price.linear[moved].any() or price.square[moved].any()

@@ -4,9 +4,9 @@ import numpy as np
 
 from scopf._errors import InputError
 from scopf._text import listing
-from scopf.formulations.outage_list import OutageList
+from scopf.formulations.outages.outage_list import OutageList
+from scopf.formulations.outages.search import require_searchable
 from scopf.formulations.problem import GridProblem
-from scopf.formulations.search import require_searchable
 from scopf.formulations.template import Template
 from scopf.solvers.protocol import Solver
 
@@ -31,7 +31,7 @@ def require_solvable_in_ac(template: Template, outages: OutageList) -> None:
             f"{template.adversary.stage} searches a DC network, and curtailment cannot restore "
             "an island's reactive balance. Use a DC network, or list the outages."
         )
-    for state in (state for part in template.parts for state in part.states):
+    for state in template.later_states:
         columns = state.sources.power.column
         if len(columns) and (columns >= 0).all() and state.participation is None:
             raise InputError(
@@ -52,7 +52,7 @@ def require_solver_takes(problem: GridProblem, solver: Solver) -> None:
 
 
 def _require_shares(template: Template, outages: OutageList, imbalance: str) -> None:
-    for state in (state for part in template.parts for state in part.states):
+    for state in template.later_states:
         if state.participation is None:
             continue
         if template.running is not None:
@@ -62,7 +62,7 @@ def _require_shares(template: Template, outages: OutageList, imbalance: str) -> 
             )
         if np.isinf(state.participation).any():
             labels = outages.power_flow.grid._labels("unit")
-            units = listing(labels[np.flatnonzero(np.isinf(state.participation))])
+            units = listing(labels[np.isinf(state.participation)])
             raise InputError(
                 f"unit {units} has an infinite share. Give finite participation factors."
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from scopf._arrays import Floats, Ints
 from scopf.decomposition.linear import Columns, Linear
-from scopf.formulations.block import ConvexFunction
+from scopf.formulations.declarations import ConvexFunction
 from scopf.formulations.template import Convex, Part, Price, Sources, StateModel, Template
 
 

@@ -10,10 +10,14 @@ import xarray as xr
 
 from scopf._arrays import Floats
 from scopf._errors import InputError
+from scopf._text import listing
+from scopf.grid.ratings import factor_and_mw, rating_column
 from scopf.grid.values import PerElement, positions
 
 if TYPE_CHECKING:
     from scopf.formulations.block import Block
+
+_ANGLE_ENDS = "angle_min", "angle_max"
 
 Term: TypeAlias = linopy.Variable | linopy.LinearExpression | xr.DataArray
 
@@ -85,8 +89,17 @@ class State:
 
         `lines` restricts the limit to some lines.
         """
-        factor, mw = self._block._rating(rating, lines)
-        self._add("rating", -factor * mw, factor * mw, factor.where(np.isfinite(factor), 0))
+        grid, index = self._block.grid, self._block.grid._labels("line")
+        factors, mw = factor_and_mw(grid, rating)
+        if lines is not None:
+            mw = np.where(np.isin(range(len(index)), positions(index, lines, "lines")), mw, np.inf)
+        if isinstance(rating, str):
+            column, limited = rating_column(rating), np.isfinite(np.atleast_2d(mw)).any(axis=0)
+            if len(unset := index[np.isnan(grid._column("line", column)) & limited]):
+                self._block.note(f"Line {listing(unset)} has no {column}: the normal one holds.")
+        factor = xr.DataArray(factors, coords=[index])
+        most = factor * grid._labelled(mw, "line")
+        self._add("rating", -most, most, factor.where(np.isfinite(factor), 0))
 
     def release(self, lines: Iterable[Hashable]) -> None:
         """Lift the limits that come from ratings off some lines, for a limit of your own."""
@@ -141,6 +154,3 @@ class State:
         self._limits.append(
             FlowLimit(self._block._stage, name, lower, upper, factor, kind == "angle")
         )
-
-
-_ANGLE_ENDS = "angle_min", "angle_max"

@@ -7,9 +7,9 @@ import numpy as np
 
 from scopf._arrays import Bools, Floats, Ints
 from scopf.decomposition.linear import NO_ROWS, Columns, Linear, Rows
-from scopf.formulations.adversary import Adversary
-from scopf.formulations.block import ConvexFunction
+from scopf.formulations.declarations import ConvexFunction
 from scopf.formulations.names import Names
+from scopf.formulations.outages.adversary import Adversary
 
 
 @dataclass(frozen=True)
@@ -173,3 +173,12 @@ class Template:
     adversary: Adversary | None
     #: By period, whether each unit is on, if that is decided.
     running: tuple[Linear, ...] | None
+
+    @property
+    def later_states(self) -> list[StateModel]:
+        """The states after an outage, of every part."""
+        return [state for part in self.parts for state in part.states]
+
+    @property
+    def all_convex(self) -> list[Convex]:
+        return [*self.convex, *(convex for part in self.parts for convex in part.convex)]

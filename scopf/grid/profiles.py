@@ -40,7 +40,7 @@ KINDS = {
     "spinning_reserve": Kind(None, shared=True, least=0),
 }
 #: The columns that a profile multiplies.
-FACTORS = {
+_FACTORS = {
     "load": "load_factor",
     "reactive_load": "load_factor",
     "pmax": "availability",
@@ -107,6 +107,24 @@ def make_profiles(
         values[name] = _by_element(frame.set_axis(time), name, tables, what)
     known = earlier.minutes if earlier and minutes is None else minutes
     return Profiles(time, _minutes(time, known), values)
+
+
+def by_period(profiles: Profiles | None, table: pd.DataFrame, name: str) -> Floats | None:
+    """A table's column with a row for each period, or None if no profile changes it."""
+    known = {} if profiles is None else profiles.values
+    given, factor = (
+        known.get(key) if key in KINDS and KINDS[key].element == table.index.name else None
+        for key in (name, _FACTORS.get(name, ""))
+    )
+    if given is None and factor is None:
+        return None
+    values: Floats = table[name].to_numpy(dtype=float)
+    if given is not None:
+        given = np.where(given == 0, np.inf, given) if name == "rating" else given
+        values = np.where(np.isnan(given), values, given)
+    if factor is not None:
+        values = np.where(factor == 0, 0, values) * np.nan_to_num(factor, nan=1)
+    return values
 
 
 def _frame(source: Any, kind: Kind, what: str) -> tuple[pd.DataFrame, bool]:

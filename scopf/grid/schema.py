@@ -104,6 +104,9 @@ COLUMNS: dict[str, dict[str, Column]] = {
     },
 }
 
+#: What each element's table is called: as an argument, an attribute, a file or a sheet.
+TITLES = {"bus": "buses", "line": "lines", "unit": "units", "hvdc": "hvdc", "battery": "batteries"}
+
 # MATPOWER's conventions, which hold for tables from any source.
 _ZERO_MEANS = {
     "rating": INF,

@@ -12,20 +12,11 @@ import xarray as xr
 from scopf._arrays import Floats, Ints
 from scopf._errors import InputError
 from scopf._html import card, pairs, paragraphs
-from scopf._text import choices, listing
-from scopf.grid.profiles import FACTORS, KINDS, Profiles, make_profiles
-from scopf.grid.schema import COLUMNS, TableLike, bus_columns, clean_table, refuse
-from scopf.grid.values import PerElement, by_label, per_element, positions
-
-_ARGUMENT = {
-    "bus": "buses",
-    "line": "lines",
-    "unit": "units",
-    "hvdc": "hvdc",
-    "battery": "batteries",
-}
-_RATINGS = {"normal": "rating", "short_term": "short_term_rating", "emergency": "emergency_rating"}
-_MATPOWER_RATINGS = {"a": "normal", "b": "short_term", "c": "emergency"}
+from scopf._text import choices
+from scopf.grid.consistency import require_consistent
+from scopf.grid.profiles import KINDS, Profiles, by_period, make_profiles
+from scopf.grid.schema import COLUMNS, TITLES, TableLike, clean_table
+from scopf.grid.values import PerElement, edited, per_element, positions
 
 
 class Grid:
@@ -59,7 +50,7 @@ class Grid:
         }
         self._profiles: Profiles | None = None
         self._known_series: dict[tuple[str, str], Floats] = {}
-        self._check()
+        require_consistent(self._tables, self._live)
 
     @property
     def name(self) -> str:
@@ -146,18 +137,18 @@ class Grid:
             raise InputError("The grid has no periods. Give it some with with_profiles(...).")
         at, tables = positions(self.time, [period], "period")[0], dict[str, Any]()
         for element, table in self._tables.items():
-            series = {name: self._by_period(element, name, table) for name in table.columns}
+            series = {name: by_period(self._profiles, table, name) for name in table.columns}
             now = {name: values[at] for name, values in series.items() if values is not None}
-            tables[_ARGUMENT[element]] = table.assign(**now)
+            tables[TITLES[element]] = table.assign(**now)
         return Grid(**tables, base_mva=self.base_mva, name=self.name, notes=self.notes)
 
     def _repr_html_(self) -> str:
-        counts = {_ARGUMENT[element]: len(self._labels(element)) for element in self._tables}
+        counts = {TITLES[element]: len(self._labels(element)) for element in self._tables}
         counts["periods"] = 1 if self.time is None else len(self.time)
         return card(f"Grid {self.name}", pairs(counts) + paragraphs(self.notes))
 
     def __repr__(self) -> str:
-        counts = (f"{len(table)} {_ARGUMENT[e]}" for e, table in self._live.items() if len(table))
+        counts = (f"{len(table)} {TITLES[e]}" for e, table in self._live.items() if len(table))
         periods = "" if self.time is None else f", {len(self.time)} periods"
         return f"<Grid {self.name}: {', '.join(counts)}{periods}>"
 
@@ -194,7 +185,7 @@ class Grid:
         """A column, with a row for each period if a profile changes it."""
         if (element, name) not in self._known_series:
             table = self._tables[element]
-            values = self._by_period(element, name, table)
+            values = by_period(self._profiles, table, name)
             live = self._column(element, name) if values is None else values[:, table["in_service"]]
             self._known_series[element, name] = live
         return self._known_series[element, name]
@@ -221,22 +212,6 @@ class Grid:
             return values
         return values[:, self._tables[element]["in_service"]]
 
-    def _by_period(self, element: str, name: str, table: pd.DataFrame) -> Floats | None:
-        known = {} if self._profiles is None else self._profiles.values
-        given, factor = (
-            known.get(key) if key in KINDS and KINDS[key].element == element else None
-            for key in (name, FACTORS.get(name, ""))
-        )
-        if given is None and factor is None:
-            return None
-        values: Floats = table[name].to_numpy(dtype=float)
-        if given is not None:
-            given = np.where(given == 0, np.inf, given) if name == "rating" else given
-            values = np.where(np.isnan(given), values, given)
-        if factor is not None:
-            values = np.where(factor == 0, 0, values) * np.nan_to_num(factor, nan=1)
-        return values
-
     def _with(self, profiles: Profiles | None) -> "Grid":
         grid = copy(self)
         grid._profiles, grid._known_series = profiles, {}
@@ -255,13 +230,9 @@ class Grid:
         found: Ints = self._arrays[element][column]
         return found
 
-    def _demand(self, period: int | None = None) -> Floats:
+    def _demand(self, period: int = 0) -> Floats:
         """MW taken at each bus. As in MATPOWER's DC model, shunt conductance counts as load."""
-        load = (
-            self._series("bus", "load")
-            if period is None
-            else self._in_period("bus", "load", period)
-        )
+        load = self._in_period("bus", "load", period)
         return load + self._column("bus", "shunt_load")
 
     def _per(
@@ -274,86 +245,11 @@ class Grid:
     ) -> Floats:
         return per_element(self._tables[element], value, what, default, among)
 
-    def _rating(self, rating: PerElement, what: str) -> tuple[Floats, Floats]:
-        """The factor on each line, and the MW that it multiplies, for a factor or a name."""
-        normal = self._series("line", "rating")
-        if not isinstance(rating, str):
-            factor = self._per("line", rating, what, default=1.0)
-            if (factor <= 0).any():
-                raise InputError(f"{what} is a factor on the normal rating. It must be above 0.")
-            return factor, normal
-        named = self._column("line", rating_column(rating, what))
-        # An emergency rating left at 0 read as "no limit" would pass any overload as secure.
-        return np.ones(len(named)), np.where(np.isnan(named), normal, named)
-
     def _replaced(self, element: str, table: TableLike) -> "Grid":
-        tables: dict[str, Any] = {_ARGUMENT[e]: old for e, old in self._tables.items()}
-        tables[_ARGUMENT[element]] = table
+        tables: dict[str, Any] = {TITLES[e]: old for e, old in self._tables.items()}
+        tables[TITLES[element]] = table
         grid = Grid(**tables, base_mva=self.base_mva, name=self.name, notes=self.notes)
         return grid._with(self._profiles)
 
     def _edited(self, element: str, columns: dict[str, Any]) -> "Grid":
-        table = self._tables[element].copy()
-        live = np.flatnonzero(table["in_service"])
-        for name, value in columns.items():
-            what = f"{element} column {name!r}"
-            if name not in table:
-                raise InputError(f"There is no {what}. {choices(name, COLUMNS[element])}")
-            if (labelled := by_label(value, element, what)) is not None:
-                rows, values = positions(table.index, labelled, what), list(labelled.values())
-            elif isinstance(value, list | tuple) or np.ndim(value):
-                rows, values = live, list(np.asarray(value) if hasattr(value, "shape") else value)
-            else:
-                rows, values = live, [np.asarray(value).item()] * len(live)
-            if len(values) != len(rows):
-                raise InputError(
-                    f"The {what} got {len(values)} values for {len(rows)} in-service rows. "
-                    "Give one value, one for each, or a mapping from labels."
-                )
-            cells = table[name].tolist()
-            for row, cell in zip(rows, values, strict=True):
-                cells[row] = cell
-            table[name] = pd.Series(cells, index=table.index)
-        return self._replaced(element, table)
-
-    def _check(self) -> None:
-        if self._live["bus"].empty:
-            raise InputError("The grid has no bus in service.")
-        for element, table in self._tables.items():
-            for column in bus_columns(element):
-                unknown = ~table[column].isin(self._tables["bus"].index)
-                buses = listing(table[column][unknown].unique())
-                refuse(element, unknown, f"{column} {buses} is not in the bus table.")
-                refuse(
-                    element,
-                    ~self._live[element][column].isin(self._labels("bus")),
-                    f"its {column} is out of service. Set in_service to false for both.",
-                )
-        lines = self._live["line"]
-        refuse(
-            "line",
-            lines["reactance"] == 0,
-            "reactance is 0, so its DC flow is undefined. Merge its buses, or give it a small one.",
-        )
-        refuse("line", lines["from_bus"] == lines["to_bus"], "both ends are at the same bus.")
-        refuse("line", lines["angle_min"] > lines["angle_max"], "angle_min is above angle_max.")
-        for element in ("unit", "hvdc"):
-            table = self._live[element]
-            refuse(element, table["pmin"] > table["pmax"], "pmin is above pmax. Correct one.")
-            endless = (table["pmin"] == np.inf) | (table["pmax"] == -np.inf)
-            refuse(element, endless, "pmin and pmax leave no finite output.")
-        batteries = self._live["battery"]
-        for column in ("charge_efficiency", "discharge_efficiency"):
-            wrong = ~batteries[column].between(0, 1, inclusive="right")
-            refuse("battery", wrong, f"{column} must be above 0 and at most 1.")
-        overfull = batteries["state_of_charge"] > batteries["energy"]
-        refuse("battery", overfull, "state_of_charge is above energy. Both are in MWh.")
-
-
-def rating_column(name: str, what: str) -> str:
-    """The line column for a rating's name, in our spelling or MATPOWER's (`rateB`, `RATE_C`)."""
-    key = name.lower().replace("-", "_").removesuffix("_rating").removeprefix("rate").strip("_")
-    key = _MATPOWER_RATINGS.get(key, key)
-    if key not in _RATINGS:
-        raise InputError(f"{what}: there is no rating named {name!r}. {choices(name, _RATINGS)}")
-    return _RATINGS[key]
+        return self._replaced(element, edited(self._tables[element], columns))

@@ -10,7 +10,7 @@ import xarray as xr
 
 from scopf._arrays import Floats, Ints
 from scopf._errors import InputError
-from scopf._text import listing
+from scopf._text import choices, listing
 
 if TYPE_CHECKING:
     _Series: TypeAlias = pd.Series[Any]
@@ -90,6 +90,32 @@ def per_element(
     return np.array(numbers, dtype=float)
 
 
+def edited(table: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A copy with new values: a scalar or a sequence for the in-service rows, or by label."""
+    table, element = table.copy(), str(table.index.name)
+    live = np.flatnonzero(table["in_service"])
+    for name, value in columns.items():
+        what = f"{element} column {name!r}"
+        if name not in table:
+            raise InputError(f"There is no {what}. {choices(name, table.columns)}")
+        if (labelled := by_label(value, element, what)) is not None:
+            rows, values = positions(table.index, labelled, what), list(labelled.values())
+        elif isinstance(value, list | tuple) or np.ndim(value):
+            rows, values = live, list(np.asarray(value) if hasattr(value, "shape") else value)
+        else:
+            rows, values = live, [np.asarray(value).item()] * len(live)
+        if len(values) != len(rows):
+            raise InputError(
+                f"The {what} got {len(values)} values for {len(rows)} in-service rows. "
+                "Give one value, one for each, or a mapping from labels."
+            )
+        cells = table[name].tolist()
+        for row, cell in zip(rows, values, strict=True):
+            cells[row] = cell
+        table[name] = pd.Series(cells, index=table.index)
+    return table
+
+
 def whole_number(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}.")
@@ -99,6 +125,12 @@ def whole_number(value: Any, what: str, least: int) -> int:
 def amount(value: Any, what: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
         raise InputError(f"{what} must be a number, 0 or more, not {value!r}.")
+    return float(value)
+
+
+def minutes(value: Any, what: str) -> float:
+    if amount(value, f"{what}, in minutes,") == np.inf:
+        raise InputError(f"{what} must be finite.")
     return float(value)
 
 

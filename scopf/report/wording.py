@@ -33,6 +33,8 @@ def verdict(result: "Result") -> tuple[Tone, str]:
         return "doubt", f"{cost}, and secure against {outages} only by shedding load"
     if _curtailed(result):
         return "doubt", f"{cost}, and secure against {outages} only by curtailing after them"
+    if "settled_shed" not in result and _may_shed_after(result):
+        return "doubt", f"{cost}, and secure against {outages}, perhaps by shedding after them"
     return "good" if result.optimal else "doubt", f"{cost}, and verified secure against {outages}"
 
 
@@ -70,6 +72,12 @@ def facts(result: "Result") -> dict[str, str]:
 def _shed(result: "Result") -> float:
     most = float(result.shed.sum("bus").max())
     return most if most > 1e-6 else 0.0
+
+
+def _may_shed_after(result: "Result") -> bool:
+    """A file may have been saved without the amounts."""
+    stages = result.description["stages"]
+    return any(s["type"] == "Corrective" and s["settings"]["voll"] is not None for s in stages)
 
 
 def _curtailed(result: "Result") -> bool:

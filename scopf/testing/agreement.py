@@ -10,7 +10,7 @@ from scopf._errors import RefusedError, SolverError
 from scopf.dsl.diagnosis import Infeasible
 from scopf.dsl.result import Result
 from scopf.dsl.study import Study
-from scopf.formulations.block import ConvexConstraint
+from scopf.formulations.declarations import ConvexConstraint
 from scopf.solvers.protocol import Solver
 
 #: Takes an optimal result. It asserts, or returns False, if the result is not as it should be.

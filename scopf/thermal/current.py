@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from scopf._arrays import Floats
 from scopf._errors import InputError
+from scopf._text import listing
 from scopf.thermal._inputs import as_floats, common_shape
-
-_NAMED = 8
 
 
 def amperes_per_mw(
@@ -65,8 +64,6 @@ def _positive(name: str, value: ArrayLike, labels: list[object] | None, fix: str
     if labels is None:
         labels = [f"position {k}" for k in range(count)]
     bad = [str(labels[k]) for k in np.flatnonzero(np.broadcast_to(lines, len(labels)))]
-    more = f" and {len(bad) - _NAMED} more" if len(bad) > _NAMED else ""
     raise InputError(
-        f"{name} is missing (not a finite number above 0) for these lines: "
-        f"{', '.join(bad[:_NAMED])}{more}. {fix}"
+        f"{name} is missing (not a finite number above 0) for these lines: {listing(bad)}. {fix}"
     )

@@ -11,6 +11,9 @@ from scopf.grid.tables import Grid
 from scopf.verify.power_flow import Branches, Topology
 
 _PQ, _PV, _SLACK = 1, 2, 3
+#: The model's nearest tangent is within this many radians of an angle, or this share of it.
+_TANGENT_REACH = 0.005, 0.3
+_BRANCH_COLUMNS = {"resistance": 2, "reactance": 3, "charging": 4, "tap": 8, "shift": 9}
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class Linearised:
     active: Floats
     apparent: Floats
     angle_flow: Floats
+    #: MVA of losses that a line is spared by a stand-in too far above its cosine.
+    unearned: Floats
 
 
 def linearised_flows(grid: Grid, branches: Branches, lost: Ints, claim: Any) -> Linearised:
@@ -42,9 +47,12 @@ def linearised_flows(grid: Grid, branches: Branches, lost: Ints, claim: Any) -> 
     drawn -= 1j * grid._column("bus", "shunt_reactive") * square
     np.add.at(drawn, start, into[0])
     np.add.at(drawn, end, into[1])
-    return Linearised(
-        drawn, into[0].real, np.abs(into).max(axis=0), branches.mw_per_radian * across
-    )
+    # A tangent lies above the cosine by at most half the square of the distance to its point.
+    distance = np.maximum(_TANGENT_REACH[0], _TANGENT_REACH[1] * np.abs(across))
+    unearned = grid.base_mva * np.abs(series) * (claim.cosine - np.cos(across) - distance**2 / 2)
+    unearned[lost] = 0
+    apparent, angle_flow = np.abs(into).max(axis=0), branches.mw_per_radian * across
+    return Linearised(drawn, into[0].real, apparent, angle_flow, unearned)
 
 
 def ac_power_flow(
@@ -73,22 +81,12 @@ def ac_power_flow(
         number, kind, -power.real - shunt, -power.imag, shunt, grid._column("bus", "shunt_reactive")
     ]
     bus[:, 7:9] = np.c_[claim.voltage, np.degrees(claim.angle)]
-    gen = np.zeros(((kind != _PQ).sum(), 21))
-    gen[:, 0], gen[:, 3:5], gen[:, 5], gen[:, 7] = (
-        number[kind != _PQ],
-        (1e9, -1e9),
-        claim.voltage[kind != _PQ],
-        1,
-    )
+    sources = np.flatnonzero(kind != _PQ)
+    gen = np.zeros((len(sources), 21))
+    gen[:, 0], gen[:, 3:5], gen[:, 5], gen[:, 7] = sources, (1e9, -1e9), claim.voltage[sources], 1
     branch = np.zeros((len(branches.start), 13))
     branch[:, :2], branch[:, 10] = np.c_[branches.start, branches.end], 1
-    for column, name in {
-        2: "resistance",
-        3: "reactance",
-        4: "charging",
-        8: "tap",
-        9: "shift",
-    }.items():
+    for name, column in _BRANCH_COLUMNS.items():
         branch[:, column] = grid._column("line", name)
     branch[lost, 10] = 0
     case = {"version": "2", "baseMVA": grid.base_mva, "bus": bus, "gen": gen, "branch": branch}

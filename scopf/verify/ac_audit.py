@@ -30,6 +30,7 @@ class AcAudit(Audit):
             power = power + self._pickup(
                 name, topology, everywhere, power - linear.drawn.real, injected, outage
             )
+        self.flag(f"{name} cosine", "line", linear.unearned, outage)
         self.flag(f"{name} balance", "bus", np.abs(power - linear.drawn.real), outage)
 
         demand, load = grid._demand(), grid._column("bus", "reactive_load")
@@ -71,7 +72,7 @@ class AcAudit(Audit):
                 name, StateFlows(apparent, apparent, linear.angle_flow), outage
             )
         )
-        self.errors.see(
+        self.errors._see(
             voltage=np.abs(voltage - claim.voltage),
             flow=np.abs(apparent - linear.apparent),
             overload=np.concatenate([[0], *overloads]),
@@ -88,4 +89,6 @@ class AcAudit(Audit):
         for heating in self.heating:
             modelled = heating.temperatures(outages, self._loadings(flows), "linearised")
             exact = heating.temperatures(outages, currents, "exact")
-            self.errors.see(temperature=np.abs(exact - modelled), overheating=exact - heating.limit)
+            self.errors._see(
+                temperature=np.abs(exact - modelled), overheating=exact - heating.limit
+            )

@@ -74,6 +74,8 @@ class Heating(Protocol):
         """
 
 
+#: The answer's values, by name.
+Values = Callable[[str], Floats]
 #: Takes the positions of some outages, and by state their flows, a row each.
 FlowCheck = Callable[[Ints, dict[str, Floats]], None]
 _OUTAGES_AT_ONCE = 64

@@ -45,7 +45,7 @@ class AcErrors:
     overload: float = 0.0
     overheating: float = 0.0
 
-    def see(self, **amounts: Floats) -> None:
+    def _see(self, **amounts: Floats) -> None:
         for name, values in amounts.items():
             setattr(self, name, float(values.max(initial=getattr(self, name))))
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from scopf._arrays import Floats
 from scopf.grid.tables import Grid
+from scopf.verify.audit import Values
 
 Flag = Callable[[str, str, Floats], None]
-Values = Callable[[str], Floats]
 
 
 def ramps(grid: Grid, values: Values, flag: Flag) -> None:
@@ -26,11 +26,8 @@ def storage(grid: Grid, values: Values, flag: Flag) -> None:
     initial, power, energy, charging, discharging = (grid._column("battery", n) for n in names)
     if np.isnan(initial).all():
         return
-    initial, charge, discharge = (
-        np.nan_to_num(initial),
-        values("battery_charge"),
-        values("battery_discharge"),
-    )
+    initial = np.nan_to_num(initial)
+    charge, discharge = values("battery_charge"), values("battery_discharge")
     gained = (charging * charge - discharge / discharging) * grid.period_minutes / 60
     stored = initial + gained.cumsum(axis=0)
     flag(

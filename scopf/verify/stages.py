@@ -3,19 +3,17 @@
 Each check takes the audit, the stage for its settings, and the answer's values by name.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scopf._arrays import Floats, Ints
+from scopf.grid.ratings import factor_and_mw
 from scopf.grid.values import per_element
 from scopf.thermal.balance import ampacity
-from scopf.verify.audit import Audit
+from scopf.verify.audit import Audit, Values
 from scopf.verify.heating import Day, Ramp
-
-Values = Callable[[str], Floats]
 
 
 def dispatch(audit: Audit, stage: Any, values: Values, scheduled: bool) -> None:
@@ -194,7 +192,7 @@ def _share(audit: Audit, participation: Any) -> None:
 def _limit(
     audit: Audit, state: str, rating: Any, angles: bool = False, exempt: Ints | None = None
 ) -> None:
-    factor, mw = audit.grid._rating(rating, "rating")
+    factor, mw = factor_and_mw(audit.grid, rating)
     most = factor * mw
     if exempt is not None:
         most[exempt] = np.inf

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -65,7 +66,7 @@ def test_a_saved_result_with_its_shedding(ending, tmp_path):
         ("d.csv", "unit,mw\n1,160.84\n2,0\n3,109.16\n", 1, "after the loss of line 2"),
         ("d.json", '{"1": 96.7, "2": 101.96, "3": 71.34}', 0, "Verified"),
         ("d.json", '{"dispatch": {"1": 160.84, "2": 0, "3": 109.16}}', 1, "NOT verified"),
-        ("d.json", '{"1": 1, "1": 2}', 2, "'1' is given twice"),
+        ("d.json", '{"1": 1, "1": 2}', 2, "the key 1 is used twice"),
         ("d.json", '{"1": NaN, "2": 1, "3": 1}', 2, "no value for unit 1"),
         ("d.json", '"pmax"', 2, "d.json"),
         ("d.csv", "unit,mw\n1,96.7\n2,101.96\n", 2, "d.csv: dispatch has no value for unit 3"),
@@ -87,6 +88,20 @@ def test_bad_arguments():
         check(two_bus(), [60, 40], sheds=0)
     with pytest.raises(InputError, match="finite"):
         check(two_bus(), [np.inf, 40])
-    with pytest.raises(InputError, match="unit 2 is out of service"):
-        check(two_bus(in_service=[True, False]), {1: 100, 2: 5})
     assert not scopf.check(two_bus(), [60, 40], scopf.outages(two_bus(), units=[2])).violations
+
+
+@pytest.mark.parametrize(
+    "form", [dict, pd.Series, lambda mw: xr.DataArray(pd.Series(mw).rename_axis("unit"))]
+)
+def test_output_of_a_unit_that_is_out_of_service_is_refused(form):
+    grid = two_bus(rating=0, in_service=[True, False])
+    assert check(grid, form({1: 100, 2: 0})).ok
+    with pytest.raises(InputError, match="unit 2 is out of service, but has dispatch"):
+        check(grid, form({1: 100, 2: 5}))
+
+
+def test_so_is_that_of_a_battery():
+    grid = two_bus().with_batteries(bus=[2], power=9).with_batteries(in_service=False)
+    with pytest.raises(InputError, match="battery 1 is out of service, but has battery_power"):
+        check(grid, [60, 40], battery_power={1: 5})

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -80,3 +81,19 @@ def test_the_command(tmp_path, capsys):
     assert len((tmp_path / "t.csv").read_text().splitlines()) == 3
     assert main(["compare", "pglib:case5_pjm", "six_bus_thermal", "--round-limit", "1"]) == 1
     assert main(["compare", "pglib:case5_pjm", "--solver", "best"]) == 2
+
+
+def test_the_command_takes_settings_from_flags_before_files(tmp_path, monkeypatch, capsys):
+    solve, seen = Study.solve, []
+    monkeypatch.setattr(Study, "solve", lambda study, **given: seen.append(given) or solve(study))
+    files = [str(tmp_path / f"{gap}.toml") for gap in (0.1, 0.2)]
+    for file, gap in zip(files, (0.1, 0.2), strict=True):
+        Path(file).write_text(
+            'case = "six_bus_thermal"\nstage = [{type = "Dispatch"}]\n'
+            f'solve = {{method = "benders", workers = 1, memory = 7, gap = {gap}}}'
+        )
+    assert main(["compare", *files]) == 2
+    assert "differ in their gap" in capsys.readouterr().err
+    assert main(["compare", *files, "--gap", "0.3", "--memory", "9"]) == 0
+    expected = {"method": "benders", "workers": 1, "memory": 9, "gap": 0.3}
+    assert [{key: given[key] for key in expected} for given in seen] == [expected] * 2

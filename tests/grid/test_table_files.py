@@ -15,8 +15,9 @@ from hypothesis import strategies as st
 import scopf
 from scopf import InputError
 from scopf.grid.readers import sheets
+from scopf.grid.readers.cost_table import with_cost_table
 from scopf.grid.readers.outage_table import read_outage_table
-from scopf.grid.readers.table_folder import read_tables, with_cost_table
+from scopf.grid.readers.table_folder import read_tables
 
 TABLES = {
     "buses": "bus,load\nNord,0\nSüd,1100.5\n",

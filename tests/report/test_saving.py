@@ -168,3 +168,12 @@ def test_bad_files(name, content, message, tmp_path):
 def test_bad_places(name, message, tmp_path):
     with pytest.raises(InputError, match=message):
         Study(two_bus(), [Dispatch()]).solve().save(tmp_path / name)
+
+
+def test_shedding_after_an_outage_is_not_forgotten_in_a_brief_file(tmp_path):
+    stages = [Dispatch(), Corrective(ramp=[99, 0], voll=50, probability=0.01)]
+    result = Study(two_bus(), stages).solve()
+    assert result["settled_shed"].max() == pytest.approx(40)
+    assert result.verify().ok
+    result.save(tmp_path / "brief.nc", per_outage=False)
+    assert "perhaps by shedding after them" in scopf.load(tmp_path / "brief.nc").summary()

@@ -87,12 +87,31 @@ def test_integers_count_only_in_the_solve_that_names_them(program):
     assert program.solve(INF).objective == pytest.approx(-21)
 
 
-@pytest.mark.parametrize("cutoff", [-19.5, -20.5])
-def test_a_cutoff_hides_no_better_point_and_counts_once(program, cutoff):
+@pytest.mark.parametrize("start", [[3, 1], [9, 9]], ids=["dearer", "infeasible"])
+def test_a_start_hides_no_better_point(program, start):
     fill(program, [-5, -4], [0, 0], [9, 9], [[6, 4], [1, 2]], [-INF, -INF], [24, 6])
-    whole = program.solve(INF, scopf.Integers(np.array([0, 1]), cutoff=cutoff))
-    assert min(whole.objective, cutoff) == pytest.approx(min(-20, cutoff))
-    assert program.solve(INF, scopf.Integers(np.array([0, 1]))).objective == pytest.approx(-20)
+    whole = program.solve(INF, scopf.Integers(np.array([0, 1]), start=np.array(start, float)))
+    assert whole.objective == pytest.approx(-20)
+
+
+def test_highs_keeps_its_basis_past_tiny_entries_and_goes_back_to_an_earlier_one():
+    random, program = np.random.default_rng(0), scopf.solver("highs").program()
+    matrix, ones = random.uniform(size=(30, 40)), np.ones(40)
+    fill(program, -random.uniform(size=40), 0 * ones, ones, matrix, [-INF] * 30, ones[:30])
+    best, basis = program.solve(INF), program.basis()
+
+    def pivots_to_the_optimum():
+        assert program.solve(INF).objective == pytest.approx(best.objective)
+        return program._highs.getInfo().simplex_iteration_count
+
+    program.add_rows(sparse.csr_array([[1e-11, *ones[1:]]]), np.array([-INF]), np.array([99.0]))
+    assert pivots_to_the_optimum() == 0
+    program.set_bounds(np.arange(40), 0 * ones, 1.0 * (best.values == 0))
+    assert program.solve(INF).objective > best.objective
+    program.set_bounds(np.arange(40), 0 * ones, ones)
+    program.add_columns(np.ones(1), np.zeros(1), np.ones(1))
+    program.resume(basis)
+    assert pivots_to_the_optimum() == 0
 
 
 def test_duals_that_are_only_zeros_are_caught():

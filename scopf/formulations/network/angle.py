@@ -5,27 +5,25 @@ import numpy as np
 from scopf._arrays import Floats, Ints
 from scopf.decomposition.linear import Linear, Rows
 from scopf.decomposition.protocol import Duals
+from scopf.formulations.network.incidence import across, outflow
 from scopf.formulations.network.protocol import Assembly, Formulation, Situation
 
 
 class AngleFlows(Formulation):
-    def __init__(self, state: Situation, assembly: Assembly) -> None:
-        grid, buses = state.power_flow, np.arange(state.power_flow.buses)
-        reach = np.full(grid.buses, np.inf)
-        reach[grid.references_of(state.reroute.island)] = 0
-        angle = assembly.variable(f"{state.name}_angle", "bus", state.period, buses, -reach, reach)
+    def __init__(self, situation: Situation, assembly: Assembly) -> None:
+        power_flow, name, period = situation.power_flow, situation.name, situation.period
+        buses, reach = np.arange(power_flow.buses), situation.angle_reach()
+        angle = Linear.of(assembly.variable(f"{name}_angle", "bus", period, buses, -reach, reach))
 
         # Angles count in MW across a typical line, which keeps the coefficients near 1.
-        susceptance = grid.susceptance / grid.typical_susceptance
-        closed = np.ones(grid.lines)
-        closed[state.lost] = 0
-        flow = Linear.of(angle[grid.start], susceptance) - Linear.of(angle[grid.end], susceptance)
-        self._flow = flow.plus(grid.shift_flow).times(closed)
+        susceptance = power_flow.susceptance / power_flow.typical_susceptance
+        flow = across(power_flow, angle).times(susceptance).plus(power_flow.shift_flow)
+        self._flow = flow.times(situation.closed)
 
-        sent = self._flow if state.before is None else self._flow - Linear.of(state.before)
-        outflow = sent.grouped(grid.start, grid.buses) - sent.grouped(grid.end, grid.buses)
-        self._balance = assembly.tags(f"{state.name}_bus_balance", "bus", state.period, buses)
-        assembly.rows.append(Rows.zero(state.injection - outflow, self._balance))
+        sent = self._flow if situation.before is None else self._flow - Linear.of(situation.before)
+        self._balance = assembly.tags(f"{name}_bus_balance", "bus", period, buses)
+        surplus = situation.injection - outflow(power_flow, sent)
+        assembly.rows.append(Rows.zero(surplus, self._balance))
 
     def values(self, point: Floats) -> Floats:
         return self._flow.at(point)

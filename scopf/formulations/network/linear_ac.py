@@ -14,8 +14,9 @@ from scopf.decomposition.linear import Linear, Rows
 from scopf.decomposition.protocol import TOLERANCE, Duals
 from scopf.formulations import limits as flow_limits
 from scopf.formulations.names import in_outage, split
+from scopf.formulations.network.incidence import across, outflow
 from scopf.formulations.network.protocol import Assembly, Flows, Formulation, Situation
-from scopf.formulations.template import Limit, StateModel
+from scopf.formulations.template import Limit, Sources, StateModel
 from scopf.grid.factors import PowerFlow
 
 _HALF = [0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.14, 0.19, 0.25, 0.33, 0.43, 0.55, 0.7, 0.87]
@@ -43,100 +44,100 @@ class AcState:
 class LinearAcFlows(Formulation):
     is_dc = False
 
-    def __init__(self, state: Situation, assembly: Assembly) -> None:
-        self._state, network, period = state, state.power_flow, state.period
-        grid, buses, lines = network.grid, np.arange(network.buses), np.arange(network.lines)
-        self._closed = closed = 1.0 * state.alive[: network.lines]
-        series = grid.base_mva / (
-            grid._column("line", "resistance") + 1j * grid._column("line", "reactance")
-        )
-        tap = grid._column("line", "tap")
+    def __init__(self, situation: Situation, assembly: Assembly) -> None:
+        self._situation, self._closed = situation, situation.closed
+        grid = situation.power_flow.grid
+        impedance = grid._column("line", "resistance") + 1j * grid._column("line", "reactance")
+        self._series = grid.base_mva / impedance
         # Columns count in MVA on a typical line, or on their own, to keep coefficients near 1.
-        self._scale, self._size = network.typical_susceptance, np.abs(series)
-        self._conductance = series.real
+        self._scale, self._size = situation.power_flow.typical_susceptance, np.abs(self._series)
+        self._add_variables(assembly)
+        #: MW and Mvar into each line, at its start and at its end.
+        self._ends = self._line_equations()
+        self._add_active_balance(assembly)
+        self._add_reactive_balance(assembly)
 
-        reach = np.full(network.buses, np.inf)
-        reach[network.references_of(state.reroute.island)] = 0
-        low, high = (self._scale * (grid._column("bus", end) - 1) for end in ("vmin", "vmax"))
-        most_sag = closed * self._size * (1 - np.cos(_WIDEST))
-        is_base = state.before is None
-        sag_cost, voltage_cost = _SAG_COST * is_base, _VOLTAGE_COST * is_base
-        name = f"{state.name}_ac"
+    def _add_variables(self, assembly: Assembly) -> None:
+        situation, power_flow = self._situation, self._situation.power_flow
+        buses, lines = np.arange(power_flow.buses), np.arange(power_flow.lines)
+        name, period, is_base = f"{situation.name}_ac", situation.period, situation.before is None
+
+        reach = situation.angle_reach()
         self._angle = assembly.variable(f"{name}_angle", "bus", period, buses, -reach, reach)
+        shift = power_flow.shift_flow / power_flow.susceptance
+        self._across = across(power_flow, Linear.of(self._angle, 1 / self._scale)).plus(shift)
+
         # The rise and the fall have a column each, so that the tie-break can count their size.
-        self._voltage = [
-            assembly.variable(
-                f"{name}_{way}",
-                "bus",
-                period,
-                buses,
-                np.maximum(ends[0], 0),
-                np.maximum(ends[1], 0),
-                voltage_cost,
-            )
-            for way, ends in (("rise", [low, high]), ("fall", [-high, -low]))
-        ]
+        limits = np.array([power_flow.grid._column("bus", end) for end in ("vmin", "vmax")])
+        self._voltage = []
+        for way, ends in (("rise", limits - 1), ("fall", 1 - limits[::-1])):
+            (low, high), cost = self._scale * np.maximum(ends, 0), _VOLTAGE_COST * is_base
+            columns = assembly.variable(f"{name}_{way}", "bus", period, buses, low, high, cost)
+            self._voltage.append(columns)
         up, down = (Linear.of(columns, 1 / self._scale) for columns in self._voltage)
         self._rise = up - down
-        self._sag = assembly.variable(f"{name}_sag", "line", period, lines, 0.0, most_sag, sag_cost)
+
+        most, cost = self._closed * self._size * (1 - np.cos(_WIDEST)), _SAG_COST * is_base
+        self._sag = assembly.variable(f"{name}_sag", "line", period, lines, 0.0, most, cost)
         self._sag_tags = assembly.tags(f"{name}_cosine", "line", period, lines)
 
-        angle = Linear.of(self._angle, 1 / self._scale)
-        across = angle.take(network.start) - angle.take(network.end)
-        self._across = across = across.plus(network.shift_flow / network.susceptance)
-        start, end = self._rise.take(network.start), self._rise.take(network.end)
+    def _line_equations(self) -> list[tuple[Linear, Linear]]:
+        power_flow, series, closed = self._situation.power_flow, self._series, self._closed
+        grid, angle = power_flow.grid, self._across
+        tap, charging = grid._column("line", "tap"), grid._column("line", "charging")
+        start, end = self._rise.take(power_flow.start), self._rise.take(power_flow.end)
         product = (start + end - Linear.of(self._sag, 1 / self._size)).plus(1.0)
         g, b = series.real * closed / tap, series.imag * closed / tap
-        shunted = (series.imag + grid.base_mva * grid._column("line", "charging") / 2) * closed
+        shunted = (series.imag + grid.base_mva * charging / 2) * closed
         squares = start.times(2.0).plus(1.0).times(1 / tap**2), end.times(2.0).plus(1.0)
-        #: MW and Mvar into the line, at its start and at its end.
-        self._ends = [
+        return [
             (
-                square.times(series.real * closed) - product.times(g) - across.times(sign * b),
-                product.times(b) - square.times(shunted) - across.times(sign * g),
+                square.times(series.real * closed) - product.times(g) - angle.times(sign * b),
+                product.times(b) - square.times(shunted) - angle.times(sign * g),
             )
             for square, sign in zip(squares, (1.0, -1.0), strict=True)
         ]
-        self._add_balances(assembly, self._rise.times(2.0))
 
-    def _add_balances(self, assembly: Assembly, square_rise: Linear) -> None:
-        state, network, period = self._state, self._state.power_flow, self._state.period
-        grid, buses = network.grid, np.arange(network.buses)
-        active, reactive = (
-            start.grouped(network.start, len(buses)) + end.grouped(network.end, len(buses))
-            for start, end in zip(*self._ends, strict=True)
-        )
-        base = state.template.base[period].sources
-        injection, shed = state.injection, base.where(base.as_load).by_bus(len(buses))
-        if state.before is not None:
-            injection += base.by_bus(len(buses))
-            shed += state.state.sources.where(state.state.sources.as_load).by_bus(len(buses))
-        active += square_rise.times(grid._column("bus", "shunt_load"))
-        self._balance = assembly.tags(f"{state.name}_active_balance", "bus", period, buses)
-        assembly.rows.append(Rows.zero(injection - active, self._balance))
+    def _add_active_balance(self, assembly: Assembly) -> None:
+        situation, power_flow = self._situation, self._situation.power_flow
+        period, buses = situation.period, np.arange(power_flow.buses)
+        injection = situation.injection
+        if situation.before is not None:
+            injection += situation.template.base[period].sources.by_bus(len(buses))
+        drawn = outflow(power_flow, *(active for active, _ in self._ends))
+        drawn += self._rise.times(2 * power_flow.grid._column("bus", "shunt_load"))
+        self._balance = assembly.tags(f"{situation.name}_active_balance", "bus", period, buses)
+        assembly.rows.append(Rows.zero(injection - drawn, self._balance))
 
+    def _add_reactive_balance(self, assembly: Assembly) -> None:
+        """The units at each bus give what it lacks, within the sum of their limits."""
+        situation, power_flow = self._situation, self._situation.power_flow
+        grid, period, buses = power_flow.grid, situation.period, np.arange(power_flow.buses)
+        states = [situation.template.base[period]]
+        states += [] if situation.before is None else [situation.state]
+        sources = Sources.stack([state.sources for state in states])
+        shed = sources.where(sources.as_load).by_bus(len(buses))
+
+        drawn = outflow(power_flow, *(reactive for _, reactive in self._ends))
         # Load is shed at its own power factor.
         load, demand = grid._in_period("bus", "reactive_load", period), grid._demand(period)
-        reactive -= shed.times(np.divide(load, demand, out=np.zeros(len(load)), where=demand > 0))
-        reactive -= square_rise.plus(1.0).times(grid._column("bus", "shunt_reactive"))
+        drawn -= shed.times(np.divide(load, demand, out=np.zeros(len(load)), where=demand > 0))
+        drawn -= self._rise.times(2.0).plus(1.0).times(grid._column("bus", "shunt_reactive"))
         #: Mvar that the units at each bus give.
-        self._supplied = reactive.plus(load)
-        unit_bus = grid._bus_positions("unit")
-        alive = state.alive[network.lines : network.lines + len(unit_bus)]
-        running = state.template.running
-        on = (Linear.fixed(np.ones(len(alive))) if running is None else running[period]).times(
-            1.0 * alive
-        )
-        limits = {}
+        self._supplied = drawn.plus(load)
+
+        unit_bus, running = grid._bus_positions("unit"), situation.template.running
+        alive = situation.alive[power_flow.lines : power_flow.lines + len(unit_bus)]
+        on = Linear.fixed(np.ones(len(alive))) if running is None else running[period]
+        bare = np.bincount(unit_bus, alive, len(buses)) == 0
         for sign, end in ((1.0, "qmax"), (-1.0, "qmin")):
             bound = np.where(alive, grid._column("unit", end), 0)
             endless = np.bincount(unit_bus, np.isinf(bound), len(buses)) > 0
             most = on.times(np.where(np.isinf(bound), 0, bound)).grouped(unit_bus, len(buses))
-            limits[end] = (self._supplied - most).times(sign), endless
-        bare = np.bincount(unit_bus, alive, len(buses)) == 0
-        for end, (body, endless) in limits.items():
-            tags = assembly.tags(f"{state.name}_reactive_{end}", "bus", period, buses)
-            assembly.rows.append(Rows(body, bare, tags).where(~endless & (~bare | (end == "qmax"))))
+            tags = assembly.tags(f"{situation.name}_reactive_{end}", "bus", period, buses)
+            # A bus with no unit has one equation in place of the two limits.
+            rows = Rows((self._supplied - most).times(sign), bare, tags)
+            assembly.rows.append(rows.where(~endless & (~bare | (end == "qmax"))))
 
     def values(self, point: Floats) -> Floats:
         return self._ends[0][0].at(point)
@@ -155,7 +156,7 @@ class LinearAcFlows(Formulation):
         return self._along(lines, end, np.angle(power[end, np.arange(len(lines))]))
 
     def angle_flows(self, point: Floats) -> Floats:
-        return self._across.at(point) * self._state.power_flow.susceptance
+        return self._across.at(point) * self._situation.power_flow.susceptance
 
     def overload(self, limits: Sequence[Limit], point: Floats) -> Floats:
         power = self._complex(point)
@@ -170,7 +171,7 @@ class LinearAcFlows(Formulation):
     def limit_rows(
         self, limits: Sequence[Limit], lines: Ints, point: Floats | None, outage: int = -1
     ) -> Rows:
-        angle_flow = self._across.times(self._state.power_flow.susceptance).take(lines)
+        angle_flow = self._across.times(self._situation.power_flow.susceptance).take(lines)
         by_angle = [limit for limit in limits if limit.on_angle]
         normal: Floats
         if point is None:
@@ -207,23 +208,23 @@ class LinearAcFlows(Formulation):
 
     def prices(self, duals: Duals, by_flow: Floats) -> Floats:
         """Load is in the balance of every state here, so all their duals count."""
-        state, families = self._state, self._state.template.constraints.families
+        situation, families = self._situation, self._situation.template.constraints.families
         in_any_outage = Duals(split(duals.tag)[0], duals.value)
         offset = self._balance - families["base_active_balance"].start
         names = (f"{name}_active_balance" for name in ("base", "after", "settled"))
         paid = [
             in_any_outage.of(families[name].start + offset) for name in names if name in families
         ]
-        return -sum(paid, np.zeros(state.power_flow.buses))
+        return -sum(paid, np.zeros(situation.power_flow.buses))
 
-    def congestion(self, duals: Duals, state: StateModel, grid: PowerFlow) -> Floats:
+    def congestion(self, duals: Duals, state: StateModel, power_flow: PowerFlow) -> Floats:
         """All that the base state adds to the energy price: losses and voltages too."""
         paid = -duals.of(self._balance)
-        return paid - paid[grid.references[grid.island]]
+        return paid - paid[power_flow.references[power_flow.island]]
 
     def effort(self) -> tuple[Ints, Floats]:
         # Twice the losses: dearer than backing a unit off, and too cheap to move one for.
-        by_sag = 4 * np.abs(self._conductance) / self._size + 0.05
+        by_sag = 4 * np.abs(self._series.real) / self._size + 0.05
         by_voltage = np.full(2 * len(self._angle), 0.01)
         return np.concatenate([self._sag, *self._voltage]), np.concatenate([by_sag, by_voltage])
 

@@ -85,14 +85,25 @@ class Situation:
     def name(self) -> str:
         return self.state.name
 
+    @property
+    def closed(self) -> Floats:
+        """1 for each line that is there, and 0 for a lost one."""
+        return 1.0 * self.alive[: self.power_flow.lines]
+
+    def angle_reach(self) -> Floats:
+        """How far each bus's angle may lie from 0: not at all at an island's reference."""
+        reach = np.full(self.power_flow.buses, np.inf)
+        reach[self.power_flow.references_of(self.reroute.island)] = 0
+        return reach
+
     def surplus(self) -> Linear:
         """MW by which each island is out of balance."""
-        grid, island = self.power_flow, self.reroute.island
-        islands = len(grid.references_of(island))
+        power_flow, island = self.power_flow, self.reroute.island
+        islands = len(power_flow.references_of(island))
         surplus = self.injection.grouped(island, islands)
-        if self.before is not None and islands > len(grid.references):
+        if self.before is not None and islands > len(power_flow.references):
             # An island keeps what it sent over the lines that now part it from the others.
-            start, end = island[grid.start[self.lost]], island[grid.end[self.lost]]
+            start, end = island[power_flow.start[self.lost]], island[power_flow.end[self.lost]]
             sent = Linear.of(self.before[self.lost], 1.0 * (start != end))
             surplus += sent.grouped(start, islands) - sent.grouped(end, islands)
         return surplus
@@ -155,16 +166,16 @@ class Formulation(Flows):
     is_dc: ClassVar[bool] = True
 
     @abstractmethod
-    def __init__(self, state: Situation, assembly: Assembly) -> None: ...
+    def __init__(self, situation: Situation, assembly: Assembly) -> None: ...
 
     @abstractmethod
     def prices(self, duals: Duals, by_flow: Floats) -> Floats:
         """The cost of a further MW at each bus, given the duals of the rows that use `of`."""
 
-    def congestion(self, duals: Duals, state: StateModel, grid: PowerFlow) -> Floats:
+    def congestion(self, duals: Duals, state: StateModel, power_flow: PowerFlow) -> Floats:
         """The part of the prices that the base state's own limits cause."""
         binding = (duals.of(one.upper_tags) - duals.of(one.lower_tags) for one in state.limits)
-        return -grid.weighted_shift_factors(sum(binding, np.zeros(grid.lines)))
+        return -power_flow.weighted_shift_factors(sum(binding, np.zeros(power_flow.lines)))
 
     def tie_break(self, point: Floats) -> float:
         """The part of the objective that only chooses among equal answers."""

@@ -9,37 +9,40 @@ from scopf.formulations.network.protocol import Assembly, Formulation, Situation
 
 
 class ShiftFactorFlows(Formulation):
-    def __init__(self, state: Situation, assembly: Assembly) -> None:
-        self._state, surplus = state, state.surplus()
-        self._injects = bool(len(state.injection.value) or state.injection.constant.any())
-        references = state.power_flow.references_of(state.reroute.island)
-        name = f"{state.name}_island_balance"
-        self._balance = assembly.tags(name, "bus", state.period, references)
+    def __init__(self, situation: Situation, assembly: Assembly) -> None:
+        self._situation, surplus = situation, situation.surplus()
+        self._injects = bool(len(situation.injection.value) or situation.injection.constant.any())
+        references = situation.power_flow.references_of(situation.reroute.island)
+        name = f"{situation.name}_island_balance"
+        self._balance = assembly.tags(name, "bus", situation.period, references)
         if len(surplus.value) or surplus.constant.any():
             assembly.rows.append(Rows.zero(surplus, self._balance))
 
     def values(self, point: Floats) -> Floats:
-        state, grid = self._state, self._state.power_flow
-        intact = grid.loop_flow if state.before is None else point[state.before]
+        situation, power_flow = self._situation, self._situation.power_flow
+        intact = power_flow.loop_flow if situation.before is None else point[situation.before]
         if self._injects:
-            intact = intact + grid.flows(state.injection.at(point))
-        flows: Floats = intact + intact[state.reroute.lines] @ state.reroute.factors
-        flows[state.lost] = 0
+            intact = intact + power_flow.flows(situation.injection.at(point))
+        flows: Floats = intact + intact[situation.reroute.lines] @ situation.reroute.factors
+        flows[situation.lost] = 0
         return flows
 
     def of(self, lines: Ints) -> Linear:
-        state, grid, reroute = self._state, self._state.power_flow, self._state.reroute
+        situation = self._situation
+        power_flow, reroute = situation.power_flow, situation.reroute
         rerouted = reroute.factors[:, lines].T
-        if state.before is None:
-            flow = Linear.fixed(grid.loop_flow[lines])
+        if situation.before is None:
+            flow = Linear.fixed(power_flow.loop_flow[lines])
         else:
-            flow = Linear.of(state.before[lines])
-            flow += Linear.of(state.before[reroute.lines]).mixed(rerouted)
+            flow = Linear.of(situation.before[lines])
+            flow += Linear.of(situation.before[reroute.lines]).mixed(rerouted)
         if self._injects and len(lines):
-            factors = grid.shift_factors(np.concatenate([lines, reroute.lines]))
-            flow += state.injection.mixed(factors[: len(lines)] + rerouted @ factors[len(lines) :])
+            factors = power_flow.shift_factors(np.concatenate([lines, reroute.lines]))
+            own, of_lost = np.split(factors, [len(lines)])
+            flow += situation.injection.mixed(own + rerouted @ of_lost)
         return flow
 
     def prices(self, duals: Duals, by_flow: Floats) -> Floats:
-        grid = self._state.power_flow
-        return -duals.of(self._balance)[grid.island] - grid.weighted_shift_factors(by_flow)
+        power_flow = self._situation.power_flow
+        energy = -duals.of(self._balance)[power_flow.island]
+        return energy - power_flow.weighted_shift_factors(by_flow)

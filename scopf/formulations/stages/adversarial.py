@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from scopf._errors import InputError
-from scopf.formulations.answer import Answer
+from scopf.formulations.answer_view import AnswerView
 from scopf.formulations.block import Block
 from scopf.formulations.costs import highest_marginal_cost
 from scopf.formulations.stage import Stage
@@ -135,15 +135,15 @@ def _other_capacity(block: Block) -> tuple[xr.DataArray, xr.DataArray]:
     return at_buses(-spans.min(axis=1)), at_buses(spans.max(axis=1))
 
 
-def _by_bus(answer: Answer) -> xr.DataArray:
-    grid = answer.problem.outages.power_flow.grid
+def _by_bus(answer: AnswerView) -> xr.DataArray:
+    grid = answer.grid
     total: xr.DataArray = answer["curtailed_load"] + answer["curtailed_infeed"]
     np.add.at(total.values.T, grid._bus_positions("unit"), answer["curtailed_output"].values.T)
     return total.rename("curtailment")
 
 
-def _worst_case(price: xr.DataArray, is_cost: bool, answer: Answer) -> WorstCase:
-    by_bus, search = answer["curtailment"], answer.problem.searcher
+def _worst_case(price: xr.DataArray, is_cost: bool, answer: AnswerView) -> WorstCase:
+    by_bus, search = answer["curtailment"], answer._answer.problem.searcher
     mw = by_bus.sum("bus")
     # With periods, a row of the table is one outage in one period.
     met = pd.DataFrame(
@@ -154,7 +154,7 @@ def _worst_case(price: xr.DataArray, is_cost: bool, answer: Answer) -> WorstCase
         # Of outages that are equally bad, the first and so the smallest is named.
         worst = int(np.argmax(met["cost"].to_numpy() >= met["cost"].max() * (1 - 1e-9)))
         place = tuple(map(int, np.unravel_index(worst, mw.shape)))
-        outage, at_buses = answer.problem.outages.losses[place[0]].outage, by_bus[place]
+        outage, at_buses = answer.outages[place[0]], by_bus[place]
         cost, curtailed = met.iloc[worst].tolist()
         period = mw.indexes["time"][place[1]] if "time" in mw.dims else None
     proven = search is None or search.proven

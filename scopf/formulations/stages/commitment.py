@@ -62,11 +62,7 @@ class Commitment(Stage):
             _within(block, stop, 0, units.min_down.clip(min=block.hours)) + on <= 1,
             units.committable,
         )
-        # Whole in any schedule, so it changes no answer. But one branch on it decides whether a
-        # unit runs at all, where branches on `on` would only move its fraction to other periods.
-        runs = block.variable("runs", 0, block.periods, over="unit", per_period=False, integer=True)
-        begun = (1.0 * block.is_first) * on + (1.0 * ~block.is_first) * start
-        block.constrain("runs_definition", runs == begun.sum("time"))
+        _count_runs(block, start)
         block.cost(units.shutdown_cost * stop, once=True)
         _add_startup_costs(block, start, stop)
 
@@ -91,6 +87,17 @@ def _within(
     terms = xr.Dataset({"vars": labels.where(counted, -1), "coeffs": 1.0 * counted})
     (terms,) = xr.broadcast(terms.rename(back="_term"))
     return linopy.LinearExpression(terms, block.model)
+
+
+def _count_runs(block: Block, start: linopy.Variable) -> None:
+    """The count is whole in any schedule, so it changes no answer.
+
+    But one branch on it decides whether a unit runs at all, where branches on `on` would only move
+    the unit's fraction to other periods.
+    """
+    runs = block.variable("runs", 0, block.periods, over="unit", per_period=False, integer=True)
+    begun = (1.0 * block.is_first) * block["on"] + (1.0 * ~block.is_first) * start
+    block.constrain("runs_definition", runs == begun.sum("time"))
 
 
 def _add_startup_costs(block: Block, start: linopy.Variable, stop: linopy.Variable) -> None:
@@ -136,9 +143,8 @@ def _limit_output(
     """A unit gives less in the period in which it starts, and in the last before it stops."""
     units = block.units
     starting = (units.pmax - units.startup_limit).clip(min=0).fillna(0) * start
-    stopping = (units.pmax - units.shutdown_limit).clip(min=0).fillna(0) * stop.shift(
-        time=-1
-    ).fillna(0)
+    stops_next = stop.shift(time=-1).fillna(0)
+    stopping = (units.pmax - units.shutdown_limit).clip(min=0).fillna(0) * stops_next
     # Only a unit that may run for a single period can do both in one.
     brief, room = units.min_up <= block.hours, units.pmax * block["on"] - reach
     block.constrain("on_pmax", room - starting - (1.0 * ~brief) * stopping >= 0)

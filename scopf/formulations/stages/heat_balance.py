@@ -11,7 +11,7 @@ from scopf._arrays import Floats
 from scopf._errors import InputError
 from scopf._text import choices
 from scopf.formulations.block import Block
-from scopf.formulations.conductors import ConductorSettings, HeatedLines, minutes
+from scopf.formulations.conductors import ConductorSettings, HeatedLines
 from scopf.formulations.stage import Stage
 from scopf.formulations.stages.corrective import Corrective
 from scopf.formulations.stages.heat_balance_linear import LinearDay
@@ -22,7 +22,7 @@ from scopf.formulations.stages.ramping_thermal import RampingThermal
 from scopf.formulations.stages.rating_plan import RatingPlan
 from scopf.formulations.stages.short_term_battery import ShortTermBattery
 from scopf.grid.tables import Grid
-from scopf.grid.values import PerElement
+from scopf.grid.values import PerElement, minutes
 
 _CHOICES = {"rating": ("dynamic", "ampacity", "static"), "radiation": ("linear", "piecewise")}
 

@@ -24,11 +24,8 @@ class LinearDay:
         air = np.array([now.weather.air_temperature for now in each])
         offset = np.array([balance.offset for balance in balances])
         coldest = np.minimum(air, offset).min(axis=0)
-        self._air, self._offset, self._limit = (
-            air - coldest,
-            offset - coldest,
-            lines.limit - coldest,
-        )
+        self._air, self._offset = air - coldest, offset - coldest
+        self._limit = lines.limit - coldest
         self._gain = np.array([balance.gain for balance in balances]) * lines.amperes_per_mw**2
         self._kept = np.exp(-minutes / np.array([balance.time_constant for balance in balances]))
         self._initial = None if initial is None else initial - coldest

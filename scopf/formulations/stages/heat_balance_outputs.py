@@ -7,7 +7,7 @@ import xarray as xr
 
 import scopf.thermal as thermal
 from scopf._arrays import Floats
-from scopf.formulations.answer import Answer
+from scopf.formulations.answer_view import AnswerView
 from scopf.formulations.conductors import HeatedLines
 from scopf.grid.tables import Grid
 
@@ -19,7 +19,7 @@ class DayTemperatures:
     steps: int
     initial: Floats | None
 
-    def curves(self, answer: Answer) -> xr.DataArray:
+    def curves(self, answer: AnswerView) -> xr.DataArray:
         """°C of each line before any outage, by minute of each period."""
         flows = answer.loading().isel(line=self.lines.position)
         minute = np.linspace(0, self.grid.period_minutes, self.steps + 1)
@@ -30,7 +30,7 @@ class DayTemperatures:
         values = np.moveaxis(np.array(curves), 1, -1).reshape(*flows.shape, len(minute))
         return flows.expand_dims(minute=minute, axis=-1).copy(data=values).rename("temperature")
 
-    def peaks(self, state: str, answer: Answer) -> xr.DataArray:
+    def peaks(self, state: str, answer: AnswerView) -> xr.DataArray:
         """°C that each line reaches at most, in an outage that lasts a period."""
         flows = answer.loading(state).isel(line=self.lines.position)
         starts = np.atleast_2d(answer["temperature"].values[..., 0])
@@ -40,9 +40,8 @@ class DayTemperatures:
             self._step(period, minute, by_period[:, period], start).max(axis=0)
             for period, start in enumerate(starts)
         ]
-        return flows.copy(data=np.stack(peaks, axis=1).reshape(flows.shape)).rename(
-            "peak_temperature"
-        )
+        values = np.stack(peaks, axis=1).reshape(flows.shape)
+        return flows.copy(data=values).rename("peak_temperature")
 
     def _step(self, period: int, minute: Floats, flow: Floats, start: Floats | None) -> Floats:
         now = self.lines.at(period)

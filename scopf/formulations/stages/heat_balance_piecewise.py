@@ -80,9 +80,8 @@ def add_piecewise_day(
 
 def _square(gain: Floats, values: Floats, period: int) -> tuple[Floats, Floats]:
     flow, heating = values
-    return gain[period] * flow**2 - heating, np.stack(
-        [2 * gain[period] * flow, -np.ones_like(flow)]
-    )
+    gradient = np.stack([2 * gain[period] * flow, -np.ones_like(flow)])
+    return gain[period] * flow**2 - heating, gradient
 
 
 def _after_outage(

@@ -8,11 +8,11 @@ import numpy as np
 import scopf.thermal as thermal
 from scopf._arrays import Floats
 from scopf.formulations.block import Block
-from scopf.formulations.conductors import ConductorSettings, HeatedLines, minutes
+from scopf.formulations.conductors import ConductorSettings, HeatedLines
 from scopf.formulations.stage import Stage
 from scopf.formulations.stages.corrective import Corrective
 from scopf.formulations.stages.ramping_thermal_outputs import RampTemperatures
-from scopf.grid.values import PerElement
+from scopf.grid.values import PerElement, minutes
 
 
 @dataclass(frozen=True, kw_only=True)

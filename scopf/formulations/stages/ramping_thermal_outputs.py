@@ -7,13 +7,12 @@ import pandas as pd
 import xarray as xr
 
 import scopf.thermal as thermal
-from scopf._arrays import Floats
+from scopf._arrays import MOST_VALUES, Floats
 from scopf._errors import InputError
-from scopf.formulations.answer import Answer
+from scopf.formulations.answer_view import AnswerView
 from scopf.formulations.conductors import HeatedLines
 
 _POINTS_PER_PHASE = 15
-_MOST_VALUES = 50_000_000
 #: °C over the limit that the integration's own error could explain.
 _SLACK = 2e-3
 
@@ -24,7 +23,7 @@ class RampTemperatures:
     response_time: float
     ramp_time: float
 
-    def peaks(self, answer: Answer) -> xr.DataArray:
+    def peaks(self, answer: AnswerView) -> xr.DataArray:
         """°C that each line reaches at most in each outage."""
         (base, after, settled), layout = self._currents(answer)
         lines, times = self.lines, (self.response_time, self.ramp_time)
@@ -33,12 +32,12 @@ class RampTemperatures:
         )
         return layout.copy(data=peak).rename("peak_temperature")
 
-    def curves(self, answer: Answer) -> xr.DataArray:
+    def curves(self, answer: AnswerView) -> xr.DataArray:
         """°C by minute since the outage, until twice the time that the ramp takes to end."""
         ends = self.response_time, self.response_time + self.ramp_time
         minute = np.unique(np.linspace([0, *ends], [*ends, 2 * ends[1]], _POINTS_PER_PHASE))
-        states = len(answer.problem.outages) * len(answer.problem.base)
-        if len(minute) * states * len(self.lines.labels) > _MOST_VALUES:
+        periods = 1 if answer.grid.time is None else len(answer.grid.time)
+        if len(minute) * len(answer.outages) * periods * len(self.lines.labels) > MOST_VALUES:
             raise InputError(
                 "The curves of all outages and lines are too many to hold. Use "
                 'result["peak_temperature"], or a study of the outages that matter.'
@@ -55,12 +54,13 @@ class RampTemperatures:
         curves = layout.expand_dims(minute=minute).copy(data=values).rename("temperature")
         return curves.transpose(..., "minute")
 
-    def by_round(self, answer: Answer) -> pd.DataFrame:
+    def by_round(self, answer: AnswerView) -> pd.DataFrame:
         """The paper's table: for each round that examined the outages, how many failed what."""
-        rating = answer.problem.outages.power_flow.grid._series("line", "rating")
+        rating = answer.grid._series("line", "rating")
         rows = {}
-        for number, earlier in answer.by_round():
-            peaks, loading = self.peaks(earlier), abs(earlier.loading("after")) / rating
+        for number, earlier in answer._answer.by_round():
+            view = AnswerView(earlier)
+            peaks, loading = self.peaks(view), abs(view.loading("after")) / rating
             others = [dim for dim in peaks.dims if dim != "contingency"]
             rows[number] = {
                 "uncorrectable": earlier.failing_without_convex(),
@@ -72,11 +72,8 @@ class RampTemperatures:
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("round")
 
-    def _currents(self, answer: Answer) -> tuple[list[Floats], xr.DataArray]:
-        flows = [
-            answer.loading(s).isel(line=self.lines.position) for s in ("base", "after", "settled")
-        ]
-        shape = flows[1].shape
-        return [np.broadcast_to(f.values * self.lines.amperes_per_mw, shape) for f in flows], flows[
-            1
-        ]
+    def _currents(self, answer: AnswerView) -> tuple[list[Floats], xr.DataArray]:
+        at, amperes = self.lines.position, self.lines.amperes_per_mw
+        flows = [answer.loading(state).isel(line=at) for state in ("base", "after", "settled")]
+        layout = flows[1]
+        return [np.broadcast_to(mw.values * amperes, layout.shape) for mw in flows], layout

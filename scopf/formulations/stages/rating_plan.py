@@ -10,7 +10,7 @@ import scopf.thermal as thermal
 from scopf._arrays import Floats
 from scopf._errors import InputError
 from scopf._text import listing
-from scopf.formulations.answer import Answer
+from scopf.formulations.answer_view import AnswerView
 from scopf.formulations.block import Block
 from scopf.formulations.conductors import ConductorSettings
 from scopf.formulations.stage import Stage
@@ -69,6 +69,6 @@ class RatingPlan(ConductorSettings, Stage):
         return grid._labelled(gain, grid._labels("line")[at[rated]])
 
 
-def _chosen_lines(answer: Answer) -> list[Hashable]:
+def _chosen_lines(answer: AnswerView) -> list[Hashable]:
     chosen = answer["dynamic_rating"]
     return chosen.line.values[chosen.values > 0.5].tolist()  # type: ignore[no-any-return]

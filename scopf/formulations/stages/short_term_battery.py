@@ -8,14 +8,13 @@ import xarray as xr
 
 from scopf._errors import InputError
 from scopf._text import listing
-from scopf.formulations.answer import Answer
+from scopf.formulations.answer_view import AnswerView
 from scopf.formulations.block import Block
-from scopf.formulations.conductors import minutes
 from scopf.formulations.stage import Stage
 from scopf.formulations.stages.corrective import Corrective
 from scopf.formulations.stages.preventive import Preventive
 from scopf.formulations.stages.ramping_thermal import RampingThermal
-from scopf.grid.values import PerElement
+from scopf.grid.values import PerElement, minutes
 
 _PAPER_MINUTES = {"response_time": 5.0, "ramp_time": 10.0}
 
@@ -88,7 +87,7 @@ class ShortTermBattery(Stage):
         return (times[0] + times[1] / 2) / 60
 
 
-def _in_reserve(hours: xr.DataArray, answer: Answer) -> xr.DataArray:
+def _in_reserve(hours: xr.DataArray, answer: AnswerView) -> xr.DataArray:
     """MWh for the outage that asks most: equations (6a) and (6b)."""
     needed: xr.DataArray = answer["battery_action"] * hours
     return needed.pad(contingency=(0, 1), constant_values=0).max("contingency").rename(None) + 0.0

@@ -1,7 +1,7 @@
 """Batteries scheduled over the periods, as part of `Dispatch`."""
 
 from scopf._text import listing
-from scopf.formulations.answer import Answer
+from scopf.formulations.answer_view import AnswerView
 from scopf.formulations.block import Block
 
 
@@ -33,8 +33,8 @@ def schedule_batteries(block: Block) -> None:
     block.note(_wasting)
 
 
-def _wasting(answer: Answer) -> str | None:
-    batteries = answer.problem.outages.power_flow.grid.batteries
+def _wasting(answer: AnswerView) -> str | None:
+    batteries = answer.grid.batteries
     lossy = (batteries["charge_efficiency"] * batteries["discharge_efficiency"] < 1).to_numpy()
     both = ((answer["battery_charge"] > 1e-4) & (answer["battery_discharge"] > 1e-4)).any("time")
     if not (both & lossy).any():

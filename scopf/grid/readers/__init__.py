@@ -13,6 +13,7 @@ from scopf._text import choices, listing
 from scopf.grid.contingencies import Contingencies
 from scopf.grid.readers.bundled import BUNDLED
 from scopf.grid.readers.change_table import read_change_table
+from scopf.grid.readers.cost_table import with_cost_table
 from scopf.grid.readers.matpower import from_matpower, read_matpower
 from scopf.grid.readers.outage_table import read_outage_table
 from scopf.grid.readers.pandapower_network import from_pandapower
@@ -20,7 +21,7 @@ from scopf.grid.readers.pglib_uc import read_pglib_uc
 from scopf.grid.readers.psse import read_psse
 from scopf.grid.readers.psse_con import read_con
 from scopf.grid.readers.pypsa_network import from_pypsa, read_pypsa
-from scopf.grid.readers.table_folder import read_tables, with_cost_table
+from scopf.grid.readers.table_folder import read_tables
 from scopf.grid.tables import Grid
 
 _CASES: dict[str, Callable[[Path], Grid]] = {

@@ -1,12 +1,11 @@
 """A dispatch that another tool has written, as a table or as JSON."""
 
 import json
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from scopf._errors import InputError
-from scopf._files import read_text
+from scopf._files import json_object, read_text
 from scopf._text import listing
 from scopf.grid.readers.profiles import profile_from
 from scopf.grid.readers.spellings import Labels
@@ -75,16 +74,11 @@ def read_dispatch(grid: Grid, path: Path) -> dict[str, Any] | None:
 
 
 def _from_json(path: Path) -> dict[str, Any] | None:
-    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if twice := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
-            raise ValueError(f"{twice[0]!r} is given twice")
-        return dict(pairs)
-
     text = read_text(path)
     try:
-        document = json.loads(text, object_pairs_hook=once_each)
+        document = json.loads(text, object_pairs_hook=json_object)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: cannot be read as JSON: {error}.") from None
+        raise InputError(f"{path}: cannot be read as JSON: {error}") from None
     if not isinstance(document, dict | list):
         raise InputError(f"{path}: it must hold the MW of each unit, by label or as a list.")
     if isinstance(document, list) or "dispatch" not in document:

@@ -2,13 +2,12 @@
 
 import json
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from scopf._errors import InputError
-from scopf._files import read_text
-from scopf._text import choices, listing
+from scopf._files import json_object, read_text
+from scopf._text import choices
 from scopf.grid.tables import Grid
 
 _KEYS = ("time_periods", "demand", "reserves", "thermal_generators", "renewable_generators")
@@ -18,7 +17,7 @@ _NUMERIC = re.compile(r"demand|reserves|mw|cost|lag|(power_output|ramp|time)_\w+
 def read_pglib_uc(path: Path) -> Grid:
     text = read_text(path)
     try:
-        case = json.loads(text, object_pairs_hook=_once, parse_int=float)
+        case = json.loads(text, object_pairs_hook=_checked, parse_int=float)
         renewables = case.get("renewable_generators", {})
         units = [_thermal(name, unit) for name, unit in case["thermal_generators"].items()]
         units += [_renewable(name, unit) for name, unit in renewables.items()]
@@ -52,16 +51,13 @@ def read_pglib_uc(path: Path) -> Grid:
     return Grid({"bus": [1]}, units=units, name=path.stem, notes=notes).with_profiles(**profiles)
 
 
-def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(found := dict(pairs)) < len(pairs):
-        twice = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
-        raise InputError(f"the key {listing(twice)} is used twice. Give each its own name.")
+def _checked(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     for key, value in pairs:
         # A null would pass for "not given", and text for the name of a profile's file.
         values = value if isinstance(value, list) else [value]
         if _NUMERIC.fullmatch(key) and not all(map(_is_data, values)):
             raise InputError(f"{key} holds something other than numbers. Give it numbers.")
-    return found
+    return json_object(pairs)
 
 
 def _is_data(value: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scopf._errors import InputError
+from scopf._errors import InputError, blaming
 from scopf.grid.readers.pypsa_gaps import notes_on, refuse_misfits
 from scopf.grid.tables import Grid
 
@@ -34,10 +34,8 @@ def read_pypsa(path: str | PathLike[str]) -> Grid:
         raise InputError(
             f"{path}: not a PyPSA network ({cause}). Write it with export_to_netcdf."
         ) from None
-    try:
+    with blaming(str(path)):
         return from_pypsa(network)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def from_pypsa(network: Any) -> Grid:

@@ -7,21 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from scopf._errors import InputError
+from scopf._errors import InputError, blaming
 from scopf._text import listing
 from scopf.grid.profiles import KINDS
-from scopf.grid.readers.cost_table import with_cost_table
 from scopf.grid.readers.profiles import profile_from
 from scopf.grid.readers.spellings import Labels, key, whole
 from scopf.grid.readers.table import NamedTable, Source
 from scopf.grid.readers.workbook import is_workbook, open_workbook
-from scopf.grid.schema import COLUMNS, Column, bus_columns
+from scopf.grid.schema import COLUMNS, TITLES, Column, bus_columns
 from scopf.grid.tables import Grid
 
-__all__ = ["read_tables", "with_cost_table"]
-
-_TITLES = {"bus": "buses", "line": "lines", "unit": "units", "hvdc": "hvdc", "battery": "batteries"}
-_KNOWN = {*_TITLES.values(), *KINDS, "settings"}
+_KNOWN = {*TITLES.values(), *KINDS, "settings"}
 _SETTINGS = {"base_mva": Column(100.0), "minutes": Column(60.0), "name": Column("", "text")}
 _TEXT_SUFFIXES = ".csv", ".tsv", ".txt"
 
@@ -34,7 +30,7 @@ def read_tables(path: str | PathLike[str]) -> Grid:
     settings = _settings(sources["settings"]) if "settings" in sources else {}
     tables: dict[str, NamedTable] = {}
     frames: dict[str, Any] = {}
-    for element, title in _TITLES.items():
+    for element, title in TITLES.items():
         if title in sources:
             columns = {element: Column(kind="text"), **COLUMNS[element]}
             tables[element] = NamedTable(sources[title], columns)
@@ -52,10 +48,8 @@ def read_tables(path: str | PathLike[str]) -> Grid:
     profiles = {
         name: profile_from(sources[name], name, grid._tables) for name in KINDS if name in sources
     }
-    try:
+    with blaming(str(path)):
         return grid.with_profiles(minutes=settings.get("minutes"), **profiles) if profiles else grid
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _sources(path: Path) -> tuple[dict[str, Source], list[str]]:
@@ -73,7 +67,7 @@ def _sources(path: Path) -> tuple[dict[str, Source], list[str]]:
         raise InputError(f"{path}: it is no folder or workbook. Name the folder of the CSV tables.")
     sources, unknown = {}, []
     for name, stem, source in found:
-        title = _TITLES.get(key(stem), key(stem))
+        title = TITLES.get(key(stem), key(stem))
         if title in sources:
             raise InputError(f"{path}: {name} is a second table of {title}. Keep one.")
         if title in _KNOWN:
@@ -126,7 +120,7 @@ def _unconnected(frames: dict[str, pd.DataFrame]) -> list[str]:
     """A remark under the bus table reads as a bus, which nothing else then names."""
     named = {
         bus
-        for element, title in _TITLES.items()
+        for element, title in TITLES.items()
         for end in bus_columns(element)
         if title in frames and end in frames[title]
         for bus in frames[title][end]
@@ -142,7 +136,7 @@ def _placed(
     for element, table in tables.items():
         if message.startswith(f"The {element} table"):
             return table.error(table.header, message)
-        for row, label in zip(table.rows, frames[_TITLES[element]].index, strict=True):
+        for row, label in zip(table.rows, frames[TITLES[element]].index, strict=True):
             if message.startswith((f"{element} {label}:", f"{element} {label},")):
                 return table.error(row, message)
     return InputError(f"{path}: {message}")

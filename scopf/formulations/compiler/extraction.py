@@ -16,7 +16,7 @@ from scopf._errors import InputError
 from scopf._text import listing
 from scopf.decomposition.linear import Columns, Linear, Rows
 from scopf.formulations.names import Names
-from scopf.formulations.outage_list import OutageList
+from scopf.formulations.outages.outage_list import OutageList
 from scopf.grid.values import positions
 
 _HELPER_DIMS = "contingency", "_term", "_factor"

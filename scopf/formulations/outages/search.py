@@ -10,14 +10,14 @@ from scopf._arrays import Floats
 from scopf._errors import InputError
 from scopf.decomposition.linear import join
 from scopf.decomposition.protocol import SOLVER_NOISE, TOLERANCE
-from scopf.decomposition.relaxation import OutOfTime
+from scopf.decomposition.records import OutOfTime
 from scopf.decomposition.subproblem import Subproblem
 from scopf.decomposition.worst_case import WorstCaseMilp
-from scopf.formulations.adversary import Adversary
 from scopf.formulations.network.shift_factor import ShiftFactorFlows
-from scopf.formulations.outage_list import OutageList
-from scopf.formulations.scenario import OutageScenario, Setting
-from scopf.formulations.switched import switched_block
+from scopf.formulations.outages.adversary import Adversary
+from scopf.formulations.outages.outage_list import OutageList
+from scopf.formulations.outages.scenario import OutageScenario, PartContext
+from scopf.formulations.outages.switched import switched_block
 from scopf.formulations.template import Part, Template
 from scopf.solvers.protocol import Solver
 
@@ -57,7 +57,7 @@ def _needs_enumeration(part: Part) -> str:
 class _Probe:
     """One part at one first stage. The master has `covered` this much of an outage's cost."""
 
-    setting: Setting
+    context: PartContext
     estimate: int
     first: Floats
     covered: float
@@ -89,7 +89,7 @@ class Search:
 
     def run(
         self,
-        setting: Setting,
+        context: PartContext,
         estimate: int,
         first: Floats,
         allowance: float,
@@ -100,10 +100,8 @@ class Search:
 
         If there are none, also the most by which an outage exceeds the estimate.
         """
-        probe, limited = (
-            _Probe(setting, estimate, first, 0, 0, solver, deadline),
-            self.adversary.limit,
-        )
+        probe = _Probe(context, estimate, first, 0, 0, solver, deadline)
+        limited = self.adversary.limit
         covered = first[estimate] if estimate >= 0 else 0.0
         if limited is not None:
             # Only a failure matters to the master, but the result names the worst outage too.
@@ -123,7 +121,7 @@ class Search:
 
     def _propose(self, probe: _Probe) -> dict[Choice, float]:
         """True costs of outages not yet met. If none is over the target, no other is."""
-        if self.adversary.search == "enumerate" or _needs_enumeration(probe.setting.part):
+        if self.adversary.search == "enumerate" or _needs_enumeration(probe.context.part):
             return {c: self._cost(probe, c) for c in self.adversary.choices() if c not in self._met}
         self.proven = self._proves
         costs = self._by_milp(probe, conic=False)
@@ -137,7 +135,7 @@ class Search:
 
     def _by_milp(self, probe: _Probe, conic: bool) -> dict[Choice, float]:
         """The true costs of what the MILP proposes, until one is over the target or none can be."""
-        block, adversary = switched_block(probe.setting, probe.first), self.adversary
+        block, adversary = switched_block(probe.context, probe.first), self.adversary
         # In units of the highest price, the MILP's numbers are MW and multipliers near 1.
         price = np.abs(block.columns.cost).max(initial=0) or 1.0
         block = replace(block, columns=replace(block.columns, cost=block.columns.cost / price))
@@ -175,8 +173,8 @@ class Search:
         if perf_counter() > probe.deadline:
             raise OutOfTime
         alone = self._outages.with_only([self.adversary.outage(choice)])
-        setting, first = replace(probe.setting, outages=alone), probe.first
-        scenario = OutageScenario(setting, 0, ShiftFactorFlows, probe.estimate)
+        context, first = replace(probe.context, outages=alone), probe.first
+        scenario = OutageScenario(context, 0, ShiftFactorFlows, probe.estimate)
         idle = scenario.idle(first)
         overload, other = scenario.excess(join(first, idle))
         if max(overload.max(initial=0), other) <= TOLERANCE and not scenario.columns.cost_at(idle):

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from scopf._arrays import Floats, Ints
-from scopf.decomposition.relaxation import OutOfTime
-from scopf.formulations.outage_list import OutageList
+from scopf.decomposition.records import OutOfTime
+from scopf.formulations.outages.outage_list import OutageList
 
 _T = TypeVar("_T")
 #: The share of a line's rating under which a factor's effect is not kept.
@@ -54,12 +54,12 @@ class Resources:
 
 class SimpleOutages:
     def __init__(self, outages: OutageList, resources: Resources) -> None:
-        self._grid, self._resources = outages.power_flow, resources
+        self._power_flow, self._resources = outages.power_flow, resources
         #: Positions in the list of outages, and the line that each loses.
         self.outages = np.flatnonzero(outages.is_simple)
         self.lines = np.array([outages.losses[at].lines[0] for at in self.outages], dtype=int)
-        self._size = max(_LEAST_OUTAGES, _CHUNK // max(self._grid.lines, 1))
-        self._rating = self._grid.grid._column("line", "rating")
+        self._size = max(_LEAST_OUTAGES, _CHUNK // max(self._power_flow.lines, 1))
+        self._rating = self._power_flow.grid._column("line", "rating")
         self._forget()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -96,9 +96,8 @@ class SimpleOutages:
             excess = np.maximum(change - room_up[entries.line], room_down[entries.line] - change)
             over = np.flatnonzero(excess > 0)
             over = over[entries.line[over] != self.lines[entries.outage[over]]]
-            return _Entries(entries.outage[over], entries.line[over], entries.factor[over]), excess[
-                over
-            ]
+            found = _Entries(entries.outage[over], entries.line[over], entries.factor[over])
+            return found, excess[over]
 
         def kept(start: int) -> tuple[int, _Entries, tuple[_Entries, Floats]]:
             entries = self._large.get(start) or self._large_entries(start)
@@ -108,8 +107,10 @@ class SimpleOutages:
             return violated(beyond_room(self._factors(outages), np.arange(len(flows)), outages))
 
         def of_lines(lines: Ints) -> tuple[_Entries, Floats]:
-            shifts, grid = self._grid.shift_factors(lines), self._grid
-            factors = shifts[:, grid.start[self.lines]] - shifts[:, grid.end[self.lines]]
+            shifts, power_flow = self._power_flow.shift_factors(lines), self._power_flow
+            factors = (
+                shifts[:, power_flow.start[self.lines]] - shifts[:, power_flow.end[self.lines]]
+            )
             return violated(beyond_room(factors / self._remainder, lines, np.arange(len(moved))))
 
         def beyond_room(factors: Floats, lines: Ints, outages: Ints) -> _Entries:
@@ -130,9 +131,8 @@ class SimpleOutages:
                 self._large[start] = entries
             _merge(found, *over)
         for work, items in ((of_outages, outgrown), (of_lines, tight if len(moved) else tight[:0])):
-            for over in self._map(
-                work, [items[at : at + self._size] for at in range(0, len(items), self._size)]
-            ):
+            chunks = [items[at : at + self._size] for at in range(0, len(items), self._size)]
+            for over in self._map(work, chunks):
                 _merge(found, *over)
         return found
 
@@ -166,7 +166,7 @@ class SimpleOutages:
     def _factors(self, outages: Ints) -> Floats:
         if perf_counter() > self._resources.deadline:
             raise OutOfTime
-        factors, self._remainder[outages] = self._grid.outage_factors(self.lines[outages])
+        factors, self._remainder[outages] = self._power_flow.outage_factors(self.lines[outages])
         return factors
 
     def _can_hold(self, size: int) -> bool:

@@ -6,12 +6,13 @@ from scopf._arrays import Floats, Ints
 from scopf.decomposition.linear import Columns, Linear, Rows, join
 from scopf.decomposition.worst_case import SwitchedBlock
 from scopf.formulations import limits
-from scopf.formulations.scenario import Setting
+from scopf.formulations.network.incidence import across, outflow
+from scopf.formulations.outages.scenario import PartContext
 
 
-def switched_block(setting: Setting, first: Floats) -> SwitchedBlock:
+def switched_block(context: PartContext, first: Floats) -> SwitchedBlock:
     """Flows and angles are columns here, so a lost line takes one column and one row with it."""
-    part, grid = setting.part, setting.outages.power_flow
+    part, power_flow = context.part, context.outages.power_flow
     origin = join(first, np.zeros(len(part.columns)))
     columns: list[Columns] = []
     column_switch: list[Ints] = []
@@ -24,18 +25,14 @@ def switched_block(setting: Setting, first: Floats) -> SwitchedBlock:
         column_switch.append(switch)
         return start + np.arange(len(switch))
 
-    def at_first_stage(linear: Linear) -> Linear:
-        own = linear.only(linear.column < 0)
-        return Linear(own.row, ~own.column, own.value, linear.at(origin))
-
     cost = sum((price.linear for price in part.prices), np.zeros(len(part.columns)))
-    add(part.column_element, *setting.bounds.at(first, part.columns), cost)
-    rows, row_switch = [part.rows.with_body(at_first_stage(part.rows.body))], [part.row_element]
-    lines, nowhere = np.arange(grid.lines), np.full(grid.buses, -1)
+    add(part.column_element, *context.bounds.at(first, part.columns), cost)
+    rows, row_switch = [part.rows.with_body(part.rows.body.over_own(origin))], [part.row_element]
+    lines, nowhere = np.arange(power_flow.lines), np.full(power_flow.buses, -1)
     for state in part.states:
-        injection = Linear.fixed(np.zeros(grid.buses))
-        for sources in (setting.template.base[part.period].sources, state.sources):
-            power = at_first_stage(sources.power)
+        injection = Linear.fixed(np.zeros(power_flow.buses))
+        for sources in (context.template.base[part.period].sources, state.sources):
+            power = sources.power.over_own(origin)
             # What is lost with an element needs a column that its switch can hold at 0.
             foreign = part.column_element[power.column] != sources.element[power.row]
             tied = (sources.element >= 0) & (np.bincount(power.row, foreign, len(power)) > 0)
@@ -45,18 +42,15 @@ def switched_block(setting: Setting, first: Floats) -> SwitchedBlock:
             row_switch.append(sources.element[tied])
             held = add(sources.element[fixed], power.constant[fixed], power.constant[fixed])
             rest = power.plus(-power.constant * fixed).times(1.0 * ~tied)
-            injection += rest.grouped(sources.bus, grid.buses)
-            injection += Linear.of(whole).grouped(sources.bus[tied], grid.buses)
-            injection += Linear.of(held).grouped(sources.bus[fixed], grid.buses)
+            injection += rest.grouped(sources.bus, power_flow.buses)
+            injection += Linear.of(whole).grouped(sources.bus[tied], power_flow.buses)
+            injection += Linear.of(held).grouped(sources.bus[fixed], power_flow.buses)
 
-        flow = Linear.of(add(lines, *limits.tightest(state.limits, first, grid.lines)))
-        angle, susceptance = (
-            add(nowhere, -np.inf, np.inf),
-            grid.susceptance / grid.typical_susceptance,
-        )
-        across = Linear.of(angle[grid.start], susceptance) - Linear.of(angle[grid.end], susceptance)
-        outflow = flow.grouped(grid.start, grid.buses) - flow.grouped(grid.end, grid.buses)
-        rows += [Rows.zero(across.plus(grid.shift_flow) - flow), Rows.zero(injection - outflow)]
+        flow = Linear.of(add(lines, *limits.tightest(state.limits, first, power_flow.lines)))
+        angle = add(nowhere, -np.inf, np.inf)
+        susceptance = power_flow.susceptance / power_flow.typical_susceptance
+        driven = across(power_flow, Linear.of(angle)).times(susceptance).plus(power_flow.shift_flow)
+        rows += [Rows.zero(driven - flow), Rows.zero(injection - outflow(power_flow, flow))]
         row_switch += [lines, nowhere]
     return SwitchedBlock(
         Columns.stack(columns),

@@ -83,9 +83,9 @@ class OutageList:
 
     def disturbed(self, loss: Loss, reroute: Reroute) -> Bools:
         """Which islands an outage leaves out of balance."""
-        island, flow = reroute.island, self.power_flow
+        island, power_flow = reroute.island, self.power_flow
         disturbed = np.zeros(island.max() + 1, dtype=bool)
-        one, other = island[flow.start[loss.lines]], island[flow.end[loss.lines]]
+        one, other = island[power_flow.start[loss.lines]], island[power_flow.end[loss.lines]]
         disturbed[one[one != other]] = disturbed[other[one != other]] = True
         disturbed[island[loss.buses]] = True
         return disturbed

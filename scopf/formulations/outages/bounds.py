@@ -76,6 +76,5 @@ def share_bounds(part: Part, first_number: int, enabled: bool) -> tuple[Part, Sh
         lower_from,
         upper_from,
     )
-    return replace(
-        part, rows=part.rows.where(~single), row_element=part.row_element[~single]
-    ), shared
+    rest = replace(part, rows=part.rows.where(~single), row_element=part.row_element[~single])
+    return rest, shared

@@ -9,10 +9,10 @@ from scopf._arrays import Bools, Floats, Ints
 from scopf.decomposition.linear import NO_ROWS, Columns, Linear, Rows, join
 from scopf.decomposition.protocol import TOLERANCE, bounds_at
 from scopf.formulations import limits
-from scopf.formulations.bounds import SharedBounds
 from scopf.formulations.names import in_outage
 from scopf.formulations.network.protocol import Assembly, Flows, Formulation, Situation
-from scopf.formulations.outage_list import OutageList
+from scopf.formulations.outages.bounds import SharedBounds
+from scopf.formulations.outages.outage_list import OutageList
 from scopf.formulations.template import Part, StateModel, Template
 
 #: More rows a round than this slow a small LP more than they save rounds.
@@ -20,7 +20,7 @@ _ROWS_AT_ONCE = 25
 
 
 @dataclass(frozen=True)
-class Setting:
+class PartContext:
     """What the scenarios of one part share. `before` holds the columns of its base flows."""
 
     template: Template
@@ -35,21 +35,21 @@ class Setting:
 
 class OutageScenario:
     def __init__(
-        self, setting: Setting, outage: int, formulation: type[Formulation], estimate: int = -1
+        self, context: PartContext, outage: int, formulation: type[Formulation], estimate: int = -1
     ) -> None:
-        self.part, self._setting, self._outage = setting.part, setting, outage
-        part, template, outages = setting.part, setting.template, setting.outages
-        self._grid = outages.power_flow
+        self.part, self._context, self._outage = context.part, context, outage
+        part, template, outages = context.part, context.template, context.outages
+        self._power_flow = outages.power_flow
         self._loss = outages.losses[outage]
         self._alive = outages.alive(self._loss)
-        self._reroute = self._grid.reroute(self._loss.lines)
+        self._reroute = self._power_flow.reroute(self._loss.lines)
         self.estimate, self.shares_estimate = estimate, part.has_worst_case
         self._is_dc = formulation.is_dc
         self.rigid = self._is_dc and not len(part.columns)
 
         present = self._alive[part.column_element]
         columns, self.constant = self._priced(present)
-        assembly = Assembly(self._grid.grid, template, per_outage=True)
+        assembly = Assembly(self._power_flow.grid, template, per_outage=True)
         assembly.add(columns)
         assembly.rows.append(part.rows.where(self._alive[part.row_element]))
         #: The columns of the islands' pickups, and the MW that each must make up.
@@ -64,13 +64,13 @@ class OutageScenario:
         self.rows = replace(rows, tag=in_outage(rows.tag, outage))
 
         added = len(self.columns) - len(columns)
-        self.effort = np.concatenate([setting.effort, np.zeros(added)])
+        self.effort = np.concatenate([context.effort, np.zeros(added)])
         for state in self.states.values():
             own, weights = state.effort()
             self.effort[~own] = weights
         self.lower_from, self.upper_from = (
             np.concatenate([np.where(present, source, -1), np.full(added, -1)])
-            for source in (setting.bounds.lower_from, setting.bounds.upper_from)
+            for source in (context.bounds.lower_from, context.bounds.upper_from)
         )
 
     def idle(self, first: Floats) -> Floats:
@@ -85,11 +85,11 @@ class OutageScenario:
 
     def state(self, name: str | int) -> Flows:
         """A state after the outage by its name, or the base state of a period by its number."""
-        return self.states[name] if isinstance(name, str) else self._setting.base[name]
+        return self.states[name] if isinstance(name, str) else self._context.base[name]
 
     def excess(self, point: Floats) -> tuple[Floats, float]:
         """By how much each line breaks its limits, and by how much anything else does."""
-        by_line = np.full(self._grid.lines, -np.inf)
+        by_line = np.full(self._power_flow.lines, -np.inf)
         other = max(r.violation(point).max(initial=0) for r in (self.rows, self._unit_limits))
         for state in self.part.states:
             by_line = np.maximum(by_line, self._overload(state, point))
@@ -148,30 +148,30 @@ class OutageScenario:
         return columns, constant
 
     def _situation(self, state: StateModel, assembly: Assembly) -> Situation:
-        base = self._setting.template.base[self.part.period].sources
-        buses, alive = self._grid.buses, self._alive
+        base = self._context.template.base[self.part.period].sources
+        buses, alive = self._power_flow.buses, self._alive
         change = state.sources.where(alive[state.sources.element]).by_bus(buses)
         if not alive[base.element].all():
             change -= base.where(~alive[base.element]).by_bus(buses)
         situation = Situation(
             state,
             self.part.period,
-            self._setting.template,
-            self._grid,
+            self._context.template,
+            self._power_flow,
             change,
-            self._setting.before,
+            self._context.before,
             alive,
             self._loss.lines,
             self._reroute,
         )
-        lossless = self._is_dc and self._setting.outages.is_simple[self._outage]
+        lossless = self._is_dc and self._context.outages.is_simple[self._outage]
         if state.participation is None or lossless:
             return situation
         return replace(situation, injection=change + self._pickup(state, situation, assembly))
 
     def _pickup(self, state: StateModel, situation: Situation, assembly: Assembly) -> Linear:
         """MW by bus with which the units of each disturbed island restore its balance."""
-        outages, grid, period = self._setting.outages, self._grid.grid, self.part.period
+        outages, grid, period = self._context.outages, self._power_flow.grid, self.part.period
         unit_bus, first_unit = grid._bus_positions("unit"), outages.offset["unit"]
         island = self._reroute.island[unit_bus]
         weight = (
@@ -181,13 +181,13 @@ class OutageScenario:
         disturbed = outages.disturbed(self._loss, self._reroute) | (not self._is_dc)
         units = np.flatnonzero((weight > 0) & disturbed[island])
         islands, group = np.unique(island[units], return_inverse=True)
-        at = self._grid.references_of(self._reroute.island)[islands]
+        at = self._power_flow.references_of(self._reroute.island)[islands]
         columns = assembly.variable(f"{state.name}_pickup", "bus", period, at)
         self._pickups.append((columns, situation.surplus().take(islands).times(-1.0)))
         pickup = Linear.of(columns[group], weight[units] / np.bincount(group, weight[units])[group])
 
         output = pickup
-        for sources in (self._setting.template.base[period].sources, state.sources):
+        for sources in (self._context.template.base[period].sources, state.sources):
             by_element = sources.power.grouped(sources.element + 1, outages.elements + 1)
             output += by_element.take(first_unit + 1 + units)
         for sign, bound in ((1.0, "pmax"), (-1.0, "pmin")):
@@ -196,4 +196,4 @@ class OutageScenario:
             rows = Rows.at_most_zero(body, in_outage(tags, self._outage))
             finite = rows.where(np.isfinite(body.constant))
             self._unit_limits = Rows.stack([self._unit_limits, finite])
-        return pickup.grouped(unit_bus[units], self._grid.buses)
+        return pickup.grouped(unit_bus[units], self._power_flow.buses)

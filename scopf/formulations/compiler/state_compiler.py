@@ -8,8 +8,9 @@ import pandas as pd
 from scopf._arrays import Ints
 from scopf._errors import InputError, blaming
 from scopf.decomposition.linear import Linear
-from scopf.formulations.block import Block, ConvexConstraint
-from scopf.formulations.extraction import Extractor, Layout
+from scopf.formulations.block import Block
+from scopf.formulations.compiler.extraction import Extractor, Layout
+from scopf.formulations.declarations import ConvexConstraint
 from scopf.formulations.state import Earlier, FlowLimit, Injection, State, Term
 from scopf.formulations.template import Convex, Limit, Sources, StateModel
 from scopf.grid.schema import COLUMNS, bus_columns

@@ -9,13 +9,14 @@ import numpy as np
 from scopf._arrays import Floats, Ints
 from scopf._errors import InputError, blaming
 from scopf.decomposition.linear import Linear, Rows
-from scopf.formulations.adversary import WORST_CASE_COST, WORST_CASE_COVER
-from scopf.formulations.block import Block, Cost
-from scopf.formulations.extraction import Extractor
-from scopf.formulations.outage_list import OutageList
-from scopf.formulations.parts import split_into_parts
+from scopf.formulations.block import Block
+from scopf.formulations.compiler.extraction import Extractor
+from scopf.formulations.compiler.parts import split_into_parts
+from scopf.formulations.compiler.state_compiler import StateCompiler
+from scopf.formulations.declarations import Cost
+from scopf.formulations.outages.adversary import WORST_CASE_COST, WORST_CASE_COVER
+from scopf.formulations.outages.outage_list import OutageList
 from scopf.formulations.stage import Stage
-from scopf.formulations.state_compiler import StateCompiler
 from scopf.formulations.template import Part, Price, Template
 
 

@@ -49,10 +49,8 @@ def split_into_parts(whole: Part, present: Bools, first_columns: int) -> tuple[P
 
     parts = []
     for this in pieces:
-        columns, rows = (
-            np.flatnonzero((of_column == this) & present),
-            np.flatnonzero(of_row == this),
-        )
+        columns = np.flatnonzero((of_column == this) & present)
+        rows = np.flatnonzero(of_row == this)
         number = np.arange(first_columns + len(whole.columns))
         number[~columns] = ~np.arange(len(columns))
         prices = (

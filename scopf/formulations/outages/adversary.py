@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, combinations
-from math import comb
+from math import comb, inf
 
+from scopf._errors import InputError
+from scopf._text import choices
 from scopf.grid.contingencies import LOSABLE, Outage
+from scopf.grid.values import amount, whole_number
 
-SEARCHES = "auto", "prove", "assume", "enumerate"
+_SEARCHES = "auto", "prove", "assume", "enumerate"
 #: The first-stage variable that covers the cost of every outage.
 WORST_CASE_COST = "worst_case_cost"
 WORST_CASE_COVER = "worst_case_cover"
@@ -46,3 +49,23 @@ class Adversary:
             for field in LOSABLE.values()
         }
         return Outage(**lost, name=" + ".join(one.name for one in chosen))
+
+
+def make_adversary(
+    stage: str,
+    candidates: list[Outage],
+    k: int,
+    exactly: bool,
+    limit: float | None,
+    search: str,
+    dual_bound: float,
+) -> Adversary:
+    most = whole_number(k, "k", 1)
+    if exactly and most > len(candidates):
+        raise InputError(f"k is {most}, but there are {len(candidates)} candidates.")
+    if search not in _SEARCHES:
+        raise InputError(f"There is no search {search!r}. {choices(search, _SEARCHES)}")
+    if not 0 < amount(dual_bound, "dual_bound") < inf:
+        raise InputError("dual_bound must be finite and above 0.")
+    limit = None if limit is None else amount(limit, "the limit on the worst case")
+    return Adversary(stage, tuple(candidates), most * exactly, most, limit, search, dual_bound)

@@ -1,0 +1,66 @@
+"""The outages, by the highest loading that each causes before any action."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scopf._arrays import Floats
+from scopf.decomposition.linear import join
+from scopf.formulations.answer import Answer
+from scopf.formulations.network.shift_factor import ShiftFactorFlows
+from scopf.formulations.outages.bounds import share_bounds
+from scopf.formulations.outages.scenario import OutageScenario, PartContext
+from scopf.formulations.template import Part, Sources, StateModel
+
+
+def ranking(answer: Answer, binding: pd.DataFrame) -> pd.DataFrame:
+    """Loading is a share of the normal rating, with any lost power made up in step with pmax."""
+    problem, grid = answer.problem, answer.problem.grid
+    loading, line = np.zeros(len(problem.outages)), np.zeros(len(problem.outages), int)
+    for period in range(len(problem.flow_columns)):
+        for outages, flows in _flows_without_action(answer, period):
+            loaded = np.abs(flows) / grid._in_period("line", "rating", period)
+            worse = ~(loaded.max(axis=1, initial=0) <= loading[outages])
+            if worse.any():
+                loading[outages[worse]] = loaded[worse].max(axis=1)
+                line[outages[worse]] = loaded[worse].argmax(axis=1)
+    labels, lines = problem.outages.labels, grid._labels("line")
+    price = binding.groupby("contingency")["shadow_price"].sum().reindex(labels, fill_value=0.0)
+    table = pd.DataFrame(
+        {
+            "loading": loading,
+            "line": [
+                lines[at] if load > 0 else None for at, load in zip(line, loading, strict=True)
+            ],
+            "shadow_price": price.astype(float),
+        },
+        index=labels,
+    )
+    return table.sort_values("loading", ascending=False, kind="stable", na_position="first")
+
+
+def _flows_without_action(answer: Answer, period: int) -> Iterator[tuple[Any, Floats]]:
+    problem, first = answer.problem, answer.first
+    simple, before = problem.simple, problem.flow_columns[period]
+    for chunk, factors in simple.chunks():
+        yield simple.outages[chunk], simple.after(first[before], chunk, factors)
+
+    grid = problem.grid
+    pmin, pmax = (grid._in_period("unit", name, period) for name in ("pmin", "pmax"))
+    shares = np.clip(pmax, 0, 1e9) * (pmax > pmin)
+    state = StateModel("after", Sources.stack([]), participation=shares)
+    part, bounds = share_bounds(Part(period, (state,)), 0, enabled=False)
+    context = PartContext(
+        problem.template, problem.outages, part, before, problem.base, bounds, np.empty(0)
+    )
+    for outage in np.flatnonzero(~problem.outages.is_simple).tolist():
+        scenario = OutageScenario(context, outage, ShiftFactorFlows)
+        point = join(first, scenario.idle(first))
+        # An island that no unit can balance has no flows to speak of.
+        balanced = scenario.rows.violation(point).max(initial=0) < 1e-4
+        yield (
+            np.array([outage]),
+            scenario.states["after"].values(point)[None] * (1 if balanced else np.nan),
+        )

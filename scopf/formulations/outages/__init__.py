@@ -1,0 +1,1 @@
+"""The second stage: listing, screening, posing and searching outages."""

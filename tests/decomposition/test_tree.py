@@ -1,0 +1,90 @@
+"""The engine's own branch and bound, against brute force and against SCIP's MILP."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import scopf
+from scopf import Commitment, Dispatch, Reserves, Study
+from scopf.decomposition import tree
+from scopf.solvers.highs import _HighsProgram
+from tests.grids import two_bus
+
+
+@dataclass(frozen=True)
+class Purchase(scopf.Stage):
+    """Whole numbers of items, from -1 to 2 of each, with `least <= sizes @ bought <= most`."""
+
+    prices: np.ndarray
+    sizes: np.ndarray
+    least: float
+    most: float
+
+    def build(self, block):
+        items = pd.RangeIndex(len(self.prices), name="item")
+        bought = block.variable("bought", -1, 2, over=items, integer=True)
+        total = (xr.DataArray(self.sizes, [items]) * bought).sum()
+        block.constrain("enough", total >= self.least)
+        block.constrain("room", total <= self.most)
+        block.cost(xr.DataArray(self.prices, [items]) * bought)
+
+
+@pytest.fixture
+def no_milp(monkeypatch):
+    solve = _HighsProgram.solve
+
+    def lp_only(program, seconds, integers=None):
+        assert integers is None
+        return solve(program, seconds)
+
+    monkeypatch.setattr(_HighsProgram, "solve", lp_only)
+
+
+def purchase(seed):
+    random = np.random.default_rng(seed)
+    stage = Purchase(random.uniform(-300, 300, 6), random.uniform(1, 9, 6), 10, 10.3)
+    choices = np.array(list(product(range(-1, 3), repeat=6)))
+    fits = (choices @ stage.sizes >= stage.least) & (choices @ stage.sizes <= stage.most)
+    return Study(two_bus(), [Dispatch(), stage]), 1000 + (choices[fits] @ stage.prices).min()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_alone_it_brackets_the_optimum_of_brute_force(seed, no_milp, monkeypatch):
+    monkeypatch.setattr(tree, "_PATIENCE", 10_000)
+    study, optimum = purchase(seed)
+    result = study.solve(gap=0.005)
+    assert result.lower_bound - 1e-6 <= optimum <= result.objective + 1e-6
+    assert result.gap <= 0.005
+    assert result.verify().ok
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_solver_takes_over_when_it_gives_up(seed, monkeypatch):
+    monkeypatch.setattr(tree, "_PATIENCE", 1)
+    study, optimum = purchase(seed)
+    assert study.solve().objective == pytest.approx(optimum)
+
+
+def test_a_relaxation_with_no_whole_point_is_infeasible():
+    between = Purchase(np.ones(2), np.array([2.0, 4.0]), 0.5, 1.5)
+    with pytest.raises(scopf.Infeasible):
+        Study(two_bus(), [Dispatch(), between]).solve()
+
+
+def test_its_bounds_stay_valid_as_cuts_arrive(no_milp):
+    grid = scopf.read("six_bus_shift_factor").with_units(
+        cost_quadratic=0, startup_cost=150, min_up=2
+    )
+    grid = grid.with_profiles(load_factor=[0.5, 0.9, 0.6, 1])
+    stages = [Dispatch(voll=500), Commitment(), Reserves(up_cost=2, down_cost=1)]
+    study = Study(grid, stages, scopf.outages(grid, lines="all", units="all"))
+    optimum = study.solve("scip", "angle", "extensive").objective
+    result = study.solve(gap=0.005)
+    assert result.rounds["feasibility_cuts"].sum() > 0
+    assert (result.rounds["lower_bound"] <= optimum + 1e-4).all()
+    assert optimum - 1e-4 <= result.objective <= optimum / (1 - 0.005)
+    assert result.verify().ok

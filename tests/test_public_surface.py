@@ -1,0 +1,71 @@
+"""What programs may rely on is listed in `public_surface.txt`. A line there is never removed.
+
+`python -m tests.test_public_surface` prints the list as it stands.
+"""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import scopf
+import scopf.testing
+import scopf.thermal
+from scopf.cli import _parser
+from scopf.decomposition.records import Round
+from scopf.formulations.answer_view import AnswerView
+from scopf.formulations.stages.adversarial import WorstCase
+from scopf.formulations.state import State
+from scopf.grid.contingencies import Contingencies
+from scopf.report.plots import Plots
+from scopf.verify.report import AcErrors, Report, Violation
+
+#: Users receive these, but neither import nor make them.
+HANDED_OUT = AcErrors, AnswerView, Contingencies, Plots, Report, Round, State, Violation, WorstCase
+MADE_BY_SCOPF = (*HANDED_OUT, scopf.Block, scopf.Result, scopf.Program, scopf.Solver)
+
+
+def arguments(name, function):
+    yield name
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for at, parameter in enumerate(parameters, start=1):
+        place = f"{at}: " if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        stars = "**" if parameter.kind is parameter.VAR_KEYWORD else ""
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        yield f"{name}({place}{stars}{parameter.name}{default})"
+
+
+def members(name, kind):
+    own = [base for base in kind.__mro__ if base.__module__.startswith("scopf")]
+    names = {member for base in own for member in vars(base)}
+    if dataclasses.is_dataclass(kind):
+        names |= {field.name for field in dataclasses.fields(kind)}
+    if issubclass(kind, scopf.Stage) and kind is not scopf.Stage:
+        # Its fields are among its arguments, and the rest is `Stage`'s.
+        names -= {*vars(scopf.Stage), *(field.name for field in dataclasses.fields(kind))}
+    for member in sorted(member for member in names if not member.startswith("_")):
+        value = inspect.getattr_static(kind, member, None)
+        label = f"{name}.{member}"
+        yield from arguments(label, value) if inspect.isfunction(value) else [label]
+
+
+def surface():
+    named = {kind.__name__: kind for kind in HANDED_OUT}
+    for module in (scopf, scopf.thermal, scopf.testing):
+        named |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
+    for name, value in named.items():
+        is_error = inspect.isclass(value) and issubclass(value, Exception)
+        yield from [name] if value in MADE_BY_SCOPF or is_error else arguments(name, value)
+        if inspect.isclass(value):
+            yield from members(name, value)
+    for command, parser in _parser()._subparsers._group_actions[0].choices.items():
+        yield from (f"scopf {command} {flag}" for flag in parser._option_string_actions)
+
+
+def test_nothing_public_is_lost_or_added_unawares():
+    listed = set(Path(__file__).with_name("public_surface.txt").read_text().splitlines())
+    assert not listed - set(surface()), "Programs rely on these. Keep them working."
+    assert not set(surface()) - listed, "List these, or give them a leading underscore."
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
