@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scopf.decomposition.branching import Branching
+from scopf.decomposition.integers.branching import Branching
 from scopf.decomposition.loop import Loop
 from scopf.decomposition.protocol import Problem
 from scopf.decomposition.records import Outcome, OutOfRounds, OutOfTime, Settings

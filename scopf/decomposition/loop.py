@@ -9,7 +9,7 @@ import numpy as np
 
 from scopf._arrays import Floats
 from scopf._errors import SolverError
-from scopf.decomposition.examiner import Examiner
+from scopf.decomposition.examiner import Examiner, Scope
 from scopf.decomposition.master import Master
 from scopf.decomposition.protocol import SOLVER_NOISE, TOLERANCE, Problem
 from scopf.decomposition.records import Outcome, OutOfRounds, OutOfTime, Point, Round, Settings
@@ -20,11 +20,13 @@ from scopf.solvers.protocol import Integers, Solution
 LP_SHARE = 0.3
 #: The relative gap that is accepted when the solver will not move.
 GAP_NOISE = 1e-6
-#: A relaxation ends when a round of cuts raises its bound by less than this share.
+#: Gathering cuts ends when a round of them raises the objective by less than this share.
 _TAILING = 1e-4
 
-#: A relaxation gives only a lower bound, and an LP at fixed integers only a point.
-Purpose = Literal["optimum", "relaxation", "fixed integers"]
+#: A relaxation gives only a lower bound, an LP at fixed integers only a point, and a trial of a
+#: part of the tree only cuts.
+Purpose = Literal["optimum", "relaxation", "fixed integers", "trial"]
+_SCOPES: dict[Purpose, Scope] = {"relaxation": "leading", "trial": "stubborn"}
 
 
 class Loop:
@@ -57,12 +59,13 @@ class Loop:
     ) -> Point | None:
         """Solve the LP, adding rows and cuts until none is due.
 
-        None if it is infeasible, or at fixed integers dearer than the best point or the ceiling.
+        None if it is infeasible, or proves no bound and passes the ceiling or the best point.
         A search costs more than a MILP. So unless told to `insist`, it is kept for integers that
         the MILP will not give up, and what it finds goes back to the MILP.
         """
         outcome, relaxation = self.outcome, self.master.relaxation
-        proves_bound, is_answer = purpose != "fixed integers", purpose != "relaxation"
+        scope = _SCOPES.get(purpose, "all")
+        proves_bound, is_answer = purpose in ("optimum", "relaxation"), scope == "all"
         previous: Floats = np.empty(0)
         examined_at = -np.inf
         while True:
@@ -84,7 +87,7 @@ class Loop:
             if outcome.upper_bound == np.inf:
                 outcome.point = Point(first, value, duals, feasible=False)
 
-            value += self._separate(first, solution, this, thorough=is_answer)
+            value += self._separate(first, solution, this, scope)
             # A solver that holds the rows and stays put has reached the end of its accuracy.
             stuck = np.array_equal(solution.values, previous) and not this.promoted
             feasible = this.violation <= (SOLVER_NOISE if stuck else TOLERANCE)
@@ -111,7 +114,7 @@ class Loop:
                 outcome.point, outcome.upper_bound = point, value
             self.record(this)
             if not is_answer and this.subproblems:
-                # The relaxation only gathers cuts, so it ends once they stop raising the bound.
+                # This only gathers cuts, so it ends once they stop raising the objective.
                 done |= solution.objective - examined_at < _TAILING * abs(solution.objective)
                 examined_at = solution.objective
             if done:
@@ -146,7 +149,7 @@ class Loop:
         value = max(point.value, objective + found.short)
         return replace(point, value=value, feasible=not found.keys)
 
-    def _separate(self, first: Floats, solution: Solution, this: Round, thorough: bool) -> float:
+    def _separate(self, first: Floats, solution: Solution, this: Round, scope: Scope) -> float:
         """Add what the point violates. Gives how far the estimates fall short of true costs."""
         rows = self.problem.separate(first)
         this.rows, this.violation = self.master.separate_promoted(first, solution.values)
@@ -161,7 +164,7 @@ class Loop:
         if self.settings.method == "extensive":
             return 0.0
         return self._examiner.examine(
-            first, LP_SHARE * self.allowance(solution.objective), this, thorough
+            first, LP_SHARE * self.allowance(solution.objective), this, scope
         )
 
     def solve_master(self, integers: Integers | None = None) -> Solution:

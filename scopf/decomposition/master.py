@@ -25,6 +25,8 @@ class Master:
         plain = np.flatnonzero(~problem.derived)
         self.position[plain] = self.relaxation.add_columns(problem.columns.take(plain))
         self.add_rows(problem.rows)
+        #: How many rows it had before any was added lazily.
+        self.first_rows = self.relaxation.rows
 
     def first_stage(self, values: Floats) -> Floats:
         return self._problem.complete(np.where(self.position >= 0, values[self.position], 0.0))

@@ -14,7 +14,7 @@ from scopf._arrays import Floats, Ints
 from scopf._errors import SolverError
 from scopf.decomposition.linear import Columns, Linear, Rows
 from scopf.decomposition.records import OutOfTime
-from scopf.solvers.protocol import Integers, Solution, Solver
+from scopf.solvers.protocol import Integers, Resumable, Solution, Solver
 
 _FIRST_TANGENTS = np.linspace(0, 1, 9)
 _NEXT_TANGENTS = np.array([-2, -1, 0, 1, 2]) / 3
@@ -31,12 +31,15 @@ class Relaxation:
         self.program = solver.program()
         self.columns = self.rows = self.nonzeros = 0
         self.constant = 0.0
-        self._deadline = deadline
+        self._solver, self._deadline = solver, deadline
         # For each square: its variable, coefficient, and the row that sums its pieces.
         self.squared, self._weight, self.sum_rows = np.empty(0, int), np.empty(0), np.empty(0, int)
         self._unbounded = np.empty(0, bool)
         # For each tangent, in order of square and then of point.
         self._square, self._point, self._piece = np.empty(0, int), np.empty(0), np.empty(0, int)
+
+    def empty_like(self) -> "Relaxation":
+        return Relaxation(self._solver, self._deadline)
 
     def add_columns(self, columns: Columns, entries: Linear | None = None) -> Ints:
         """Add columns. Row `i` of `entries` holds new column `i`'s entries, by row position."""
@@ -59,10 +62,20 @@ class Relaxation:
         return np.arange(self.rows - len(rows), self.rows)
 
     def solve(self, integers: Integers | None = None) -> Solution:
-        seconds = self._deadline - perf_counter()
-        if seconds <= 0:
+        return self._shifted(self.program.solve(self._seconds_left(), integers))
+
+    def solve_below(self, cutoff: float) -> Solution | None:
+        """The LP's solution, or None if no point costs less than `cutoff`."""
+        assert isinstance(self.program, Resumable)
+        found = self.program.solve_below(self._seconds_left(), cutoff - self.constant)
+        return None if found is None else self._shifted(found)
+
+    def _seconds_left(self) -> float:
+        if (seconds := self._deadline - perf_counter()) <= 0:
             raise OutOfTime
-        found = self.program.solve(seconds, integers)
+        return seconds
+
+    def _shifted(self, found: Solution) -> Solution:
         if found.status == "time-limit":
             raise OutOfTime(found.bound + self.constant)
         shift = self.constant

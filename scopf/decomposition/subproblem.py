@@ -33,6 +33,8 @@ class Verdict:
     optimality_cut: Cut | None = None
     estimate: int = -1
     rigid: bool = False
+    #: Values of its columns at which it holds, if it has no cost.
+    witness: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,14 @@ class _Solved:
     #: Of each column's cost, squares included.
     slope: Floats
     objective: float
+
+
+def holds_at(scenario: Scenario, first: Floats, witness: Floats) -> bool:
+    """Whether these values of a scenario's columns meet all of its constraints."""
+    lower, upper = bounds_at(first, scenario.columns, scenario.lower_from, scenario.upper_from)
+    point = join(first, np.clip(witness, lower, upper))
+    excess = np.concatenate([lower - upper, scenario.rows.violation(point)])
+    return bool((excess <= TOLERANCE).all()) and not len(scenario.separate(point))
 
 
 class Subproblem:
@@ -79,8 +89,10 @@ class Subproblem:
         # The engine may accept a violation within the noise, so such a one must not hide others.
         while verdict.violation <= SOLVER_NOISE:
             solved = self._cheapest() if scenario.estimate >= 0 else self._least()
+            if solved is not None and scenario.estimate >= 0:
+                return self._priced(verdict, solved)
             if solved is not None:
-                return self._priced(verdict, solved) if scenario.estimate >= 0 else verdict
+                return replace(verdict, witness=solved.values)
             nearest = self._nearest()
             if nearest.objective > max(TOLERANCE, verdict.violation):
                 cut = self._cut(nearest.objective, nearest.duals, np.zeros(len(self._lower)))

@@ -1,7 +1,7 @@
 """Examine scenarios here, on this machine's other cores, or on an executor's workers.
 
-A verdict depends on the scenario and the first stage alone, so any number of workers, in any
-order, gives the same answer.
+A verdict depends only on what its task is given, so any number of workers, in any order, gives the
+same answer.
 """
 
 import multiprocessing
@@ -10,6 +10,7 @@ import signal
 import sys
 import warnings
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 from uuid import uuid4
@@ -20,7 +21,7 @@ import numpy as np
 from scopf._arrays import Floats
 from scopf._errors import SolverError
 from scopf.decomposition.protocol import Problem
-from scopf.decomposition.subproblem import Subproblem, Verdict
+from scopf.decomposition.subproblem import Subproblem, Verdict, holds_at
 from scopf.solvers.protocol import Solver
 
 #: Seconds of subproblems after which starting workers pays.
@@ -28,6 +29,9 @@ _WORTH_WORKERS = 0.15
 _MOST_KEYS_PER_TASK = 32
 #: Problems that a worker keeps, in case several solves share it.
 _MOST_HELD = 4
+#: By key, the last values at which scenarios held. None if they are not wanted.
+Witnesses = dict[int, Floats] | None
+
 _held: dict[str, tuple[Problem, Solver]] = {}
 
 
@@ -41,18 +45,18 @@ class Workers:
         self._keys, self._name = -1, ""
         self._packed: bytes | None = None
 
-    def examine(self, first: Floats, keys: list[int], deadline: float) -> list[Verdict]:
+    def examine(
+        self, first: Floats, keys: list[int], deadline: float, witnesses: Witnesses = None
+    ) -> list[Verdict]:
         verdicts: list[Verdict] = []
         while self._executor is None and len(verdicts) < len(keys):
-            started = perf_counter()
-            verdicts.append(
-                _verdict(self._problem, self._solver, first, keys[len(verdicts)], deadline)
-            )
+            started, key = perf_counter(), keys[len(verdicts)]
+            verdicts.append(_verdict(self._problem, self._solver, first, key, deadline, witnesses))
             self._spent += perf_counter() - started
             if self._count > 1 and self._spent > _WORTH_WORKERS and len(keys) - len(verdicts) > 8:
                 self._start_own()
         rest = keys[len(verdicts) :]
-        return verdicts + (self._remotely(first, rest, deadline) if rest else [])
+        return verdicts + (self._remotely(first, rest, deadline, witnesses) if rest else [])
 
     def close(self) -> None:
         _held.pop(self._name, None)
@@ -91,16 +95,19 @@ class Workers:
             self._packed = cloudpickle.dumps((self._problem, self._solver))
         return self._packed
 
-    def _remotely(self, first: Floats, keys: list[int], deadline: float) -> list[Verdict]:
+    def _remotely(
+        self, first: Floats, keys: list[int], deadline: float, witnesses: Witnesses
+    ) -> list[Verdict]:
         if len(self._problem.keys()) != self._keys:
             self._rename()
         tasks = max(-(-len(keys) // _MOST_KEYS_PER_TASK), min(len(keys), 4 * self._count))
         batches = [part.tolist() for part in np.array_split(keys, tasks)]
 
         def submit(batch: list[int], packed: bytes | None) -> Any:
+            own = witnesses and {key: witnesses[key] for key in batch if key in witnesses}
+            task = self._name, packed, first, batch, own, deadline - perf_counter()
             # Dask takes calls with equal arguments for one, so each gets a name of its own.
-            call = self._name, packed, first, batch, deadline - perf_counter(), uuid4().hex
-            return self._executor.submit(_work, *call)
+            return self._executor.submit(_work, *task, uuid4().hex)
 
         done: dict[int, list[Verdict]] = {}
         futures: dict[int, Any] = {}
@@ -122,12 +129,24 @@ class Workers:
         return [verdict for at in range(len(batches)) for verdict in done[at]]
 
 
-def _verdict(problem: Problem, solver: Solver, first: Floats, key: int, deadline: float) -> Verdict:
-    return Subproblem(problem.scenario(key), first, solver, deadline).examine()
+def _verdict(
+    problem: Problem, solver: Solver, first: Floats, key: int, deadline: float, witnesses: Witnesses
+) -> Verdict:
+    scenario = problem.scenario(key)
+    if witnesses and key in witnesses and holds_at(scenario, first, witnesses[key]):
+        return Verdict()
+    verdict = Subproblem(scenario, first, solver, deadline).examine()
+    return replace(verdict, witness=None) if witnesses is None else verdict
 
 
 def _work(
-    name: str, packed: bytes | None, first: Floats, keys: list[int], seconds: float, call: str
+    name: str,
+    packed: bytes | None,
+    first: Floats,
+    keys: list[int],
+    witnesses: Witnesses,
+    seconds: float,
+    call: str,
 ) -> list[Verdict] | None:
     """Runs on a worker. None asks for the problem, which a new worker does not have."""
     deadline = perf_counter() + seconds
@@ -137,4 +156,4 @@ def _work(
         held = _held[name] = pickle.loads(packed)
         for stale in list(_held)[:-_MOST_HELD]:
             _held.pop(stale, None)
-    return [_verdict(held[0], held[1], first, key, deadline) for key in keys]
+    return [_verdict(held[0], held[1], first, key, deadline, witnesses) for key in keys]

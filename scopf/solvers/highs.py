@@ -9,15 +9,18 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from scopf._arrays import Floats, Ints
 from scopf._errors import InputError, SolverError
 from scopf.solvers.protocol import Integers, Solution, Status
+from scopf.solvers.stored import StoredProgram
 
 _End = highspy.HighsModelStatus
 _STATUS: dict[Any, Status] = {
     _End.kOptimal: "optimal",
     _End.kInfeasible: "infeasible",
+    _End.kObjectiveBound: "infeasible",
     _End.kUnbounded: "unbounded",
     _End.kTimeLimit: "time-limit",
 }
@@ -39,6 +42,7 @@ _SEARCH_OPTIONS = {
     "mip_allow_cut_separation_at_nodes": (True, False),
 }
 _ROWS_WORTH_PRESOLVE = 500
+_MOST_NEW_COLUMNS = 1000
 
 
 @dataclass(frozen=True)
@@ -103,12 +107,32 @@ class _HighsProgram:
             return
         highs, statuses = self._highs, basis.statuses
         columns, rows = highs.getNumCol() - basis.columns, highs.getNumRow() - basis.rows
+        # Each new column may take a pivot, so past some hundreds the basis in use is the nearer.
+        if columns > _MOST_NEW_COLUMNS:
+            return
         if columns or rows:
             statuses.col_status += [highspy.HighsBasisStatus.kNonbasic] * columns
             statuses.row_status += [highspy.HighsBasisStatus.kBasic] * rows
             basis.columns, basis.rows = highs.getNumCol(), highs.getNumRow()
         if statuses.valid:
             _check(highs.setBasis(statuses))
+
+    def stored(self) -> StoredProgram:
+        self._highs.ensureColwise()
+        lp, copy = self._highs.getLp(), StoredProgram()
+        entries, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
+        matrix = sparse.csc_array((entries.value_, entries.index_, entries.start_), shape=shape)
+        copy.add_columns(*map(np.array, (lp.col_cost_, lp.col_lower_, lp.col_upper_)))
+        copy.add_rows(matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
+        return copy
+
+    def solve_below(self, seconds: float, cutoff: float) -> Solution | None:
+        self._highs.setOptionValue("objective_bound", cutoff)
+        try:
+            solution = self.solve(seconds)
+            return None if self._highs.getModelStatus() == _End.kObjectiveBound else solution
+        finally:
+            self._highs.setOptionValue("objective_bound", np.inf)
 
     def solve(self, seconds: float, integers: Integers | None = None) -> Solution:
         highs, self._latest = self._highs, None

@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 import numpy as np
 
 from scopf._arrays import Floats, Ints
+from scopf.solvers.stored import StoredProgram
 
 Status = Literal["optimal", "infeasible", "unbounded", "time-limit"]
 
@@ -62,11 +63,17 @@ class Program(Protocol):
 
 @runtime_checkable
 class Resumable(Program, Protocol):
-    """A program that can go back to the basis of an earlier LP, though it has grown since."""
+    """A program that suits branch and bound: it can go back to a basis from before it grew."""
 
     def basis(self) -> Any: ...
 
     def resume(self, basis: Any) -> None: ...
+
+    def stored(self) -> StoredProgram:
+        """A copy of it as arrays."""
+
+    def solve_below(self, seconds: float, cutoff: float) -> Solution | None:
+        """Solve the LP, or give None as soon as no point can cost less than `cutoff`."""
 
 
 @runtime_checkable

@@ -10,7 +10,7 @@ import xarray as xr
 
 import scopf
 from scopf import Commitment, Dispatch, Reserves, Study
-from scopf.decomposition import tree
+from scopf.decomposition.integers import hot_search
 from scopf.solvers.highs import _HighsProgram
 from tests.grids import two_bus
 
@@ -54,7 +54,7 @@ def purchase(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_alone_it_brackets_the_optimum_of_brute_force(seed, no_milp, monkeypatch):
-    monkeypatch.setattr(tree, "_PATIENCE", 10_000)
+    monkeypatch.setattr(hot_search, "_PATIENCE", 10_000)
     study, optimum = purchase(seed)
     result = study.solve(gap=0.005)
     assert result.lower_bound - 1e-6 <= optimum <= result.objective + 1e-6
@@ -64,7 +64,7 @@ def test_alone_it_brackets_the_optimum_of_brute_force(seed, no_milp, monkeypatch
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_solver_takes_over_when_it_gives_up(seed, monkeypatch):
-    monkeypatch.setattr(tree, "_PATIENCE", 1)
+    monkeypatch.setattr(hot_search, "_PATIENCE", 1)
     study, optimum = purchase(seed)
     assert study.solve().objective == pytest.approx(optimum)
 

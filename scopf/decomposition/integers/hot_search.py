@@ -1,0 +1,118 @@
+"""Integers from dives and a tree on hot-started LPs, before the solver's MILP is asked.
+
+A MILP solver starts cold, and again after each batch of cuts. This search does not, but it has no
+cutting planes, so it gives up where branching alone is slow.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from scopf._arrays import Floats, Ints
+from scopf._errors import SolverError
+from scopf.decomposition.integers.dive import dive
+from scopf.decomposition.integers.lean import LeanLp
+from scopf.decomposition.integers.nodes import Node, NodeLp
+from scopf.decomposition.integers.tree import Tree
+from scopf.decomposition.linear import Columns
+from scopf.decomposition.loop import Loop
+
+#: The least relative gap that the search aims for. The solver's MILP does the rest.
+_LEAST_GAP = 0.005
+#: In gaps: how far above the bound a dive may go, how much it must save to be followed up, and how
+#: far cuts may raise a proposal before it is mended.
+_LEEWAY, _WORTH, _SPOILT = 2, 0.1, 0.25
+#: Steps of the tree from one dive to the next.
+_DIVE_EVERY = 8
+#: Within this share of a gap from the end, branching is mostly the quicker way, so dives are rarer.
+_NEAR, _NEAR_DIVE_EVERY = 1 / 3, 48
+#: LPs in which the distance still to close must halve.
+_PATIENCE = 400
+
+#: Solves the loop at some integers. False if cuts lifted them past the given objective.
+Attempt = Callable[[Floats, float], bool]
+
+
+class HotSearch:
+    """`columns` are the integers, which lie at `positions` in the master's relaxation."""
+
+    def __init__(self, loop: Loop, positions: Ints, columns: Columns, attempt: Attempt) -> None:
+        self._loop, self._outcome, self._columns, self._attempt = (
+            loop,
+            loop.outcome,
+            columns,
+            attempt,
+        )
+        self._master = NodeLp(loop.master.relaxation, positions)
+
+    def run(self) -> None:
+        try:
+            # A secure point comes first, as the cuts that it takes give the tree its strength.
+            self._follow_up(self._columns.lower, self._columns.upper)
+            if self._left() > 0:
+                # The lean LP may be unbounded or ill-conditioned where the master is not.
+                with suppress(SolverError):
+                    self._raise_bound()
+        finally:
+            lower, upper = self._columns.lower, self._columns.upper
+            self._master.program.set_bounds(self._master.positions, lower, upper)
+
+    def _follow_up(self, lower: Floats, upper: Floats) -> None:
+        """Dive on the master within these bounds, and try what is found until it stands."""
+        loop, master = self._loop, self._master
+
+        def cut(ceiling: float) -> None:
+            loop.converge("trial", ceiling=ceiling)
+
+        while True:
+            to_beat = self._outcome.upper_bound
+            found = dive(master, master.solve(lower, upper, to_beat), to_beat, cut)
+            if found is None or found.whole.tobytes() in loop.tried:
+                return
+            if self._attempt(found.whole, found.objective + _SPOILT * self._gap(found.objective)):
+                return
+            lower, upper = found.lower, found.upper
+
+    def _raise_bound(self) -> None:
+        outcome, lean = self._outcome, LeanLp(self._loop.master, self._master)
+        lean.catch_up()
+        tree = Tree(lean, self._columns, outcome.lower_bound)
+        due, left_then, steps, followed = _PATIENCE, np.inf, 0, set[bytes]()
+        while (node := tree.lowest) is not None:
+            outcome.lower_bound = max(outcome.lower_bound, node.objective)
+            if (left := self._left()) <= 0:
+                return
+            if lean.solves >= due:
+                if not left < left_then / 2:
+                    return
+                due, left_then = lean.solves + _PATIENCE, left
+
+            steps += 1
+            every = _NEAR_DIVE_EVERY if left < _NEAR * self._gap(node.objective) else _DIVE_EVERY
+            if node.is_whole or (len(node.values) and not steps % every):
+                self._loop.record(self._loop.next_round())
+                found = dive(lean, node, self._to_beat(node))
+                if found is not None and found.whole.tobytes() not in followed:
+                    followed.add(found.whole.tobytes())
+                    self._follow_up(found.lower, found.upper)
+                    lean.catch_up()
+            # LPs that rise furthest take the longest, and need not be finished.
+            needed = outcome.lower_bound + max(self._left(), 0)
+            tree.grow(needed + _WORTH * self._gap(outcome.lower_bound))
+            if node.is_whole and tree.lowest == node:
+                return
+
+    def _to_beat(self, node: Node) -> float:
+        upper, gap = self._outcome.upper_bound, self._gap(node.objective)
+        return (
+            upper if upper == np.inf else min(upper - _WORTH * gap, node.objective + _LEEWAY * gap)
+        )
+
+    def _left(self) -> float:
+        """How far the bound must still rise."""
+        lower, upper = self._outcome.lower_bound, self._outcome.upper_bound
+        return upper - self._gap(upper) - lower if upper < np.inf else np.inf
+
+    def _gap(self, value: float) -> float:
+        return self._loop.allowance(value, _LEAST_GAP)

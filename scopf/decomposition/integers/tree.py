@@ -1,0 +1,64 @@
+"""Best-first branch and bound with no cutting planes. Its bound stays valid as the LP gains rows."""
+
+from heapq import heappop, heappush
+
+import numpy as np
+
+from scopf.decomposition.integers.nodes import Node, NodeLp
+from scopf.decomposition.linear import Columns
+
+#: Columns of unknown effect that are tried at one node.
+_MOST_TRIALS = 6
+_LEAST_RISE = 1e-6
+
+
+class Tree:
+    """`columns` are the integers, and `bound` is known of the root."""
+
+    def __init__(self, lp: NodeLp, columns: Columns, bound: float) -> None:
+        self._lp = lp
+        self._open = [Node(bound, columns.lower, columns.upper, np.empty(0), None)]
+        # The objective's rise for each unit that a column is pushed down or up. Until that is
+        # measured, the column's cost stands in, and one with no cost is tried first.
+        cost = np.abs(columns.cost)
+        self._effect = np.tile(np.where(cost > 0, cost, 100 * (1 + cost.max())), (2, 1))
+        self._measured = np.zeros(len(columns), dtype=bool)
+
+    @property
+    def lowest(self) -> Node | None:
+        """The node whose objective is the bound. None if no point is whole."""
+        return self._open[0] if self._open else None
+
+    def grow(self, cutoff: float) -> None:
+        """Branch on the lowest node, or else solve it anew. LPs are left at the cutoff."""
+        node = self._open[0]
+        if len(node.fractional):
+            children = self._branch(node, cutoff)
+        else:
+            children = [self._lp.again(node, cutoff)]
+        heappop(self._open)
+        for child in filter(None, children):
+            heappush(self._open, child)
+
+    def _branch(self, node: Node, cutoff: float) -> list[Node | None]:
+        """The children on the column that raises both most."""
+        candidates, share = node.fractional, node.values % 1
+        distance = np.array([share, 1 - share])
+        children: dict[int, list[Node | None]] = {}
+        while True:
+            if len(children) == _MOST_TRIALS:
+                candidates = np.array(list(children))
+            rise = np.maximum(self._effect * distance, _LEAST_RISE)
+            column = int(candidates[rise.prod(axis=0)[candidates].argmax()])
+            if column in children:
+                return children[column]
+            pair = [self._lp.pushed(node, [column], up, cutoff) for up in (False, True)]
+            for side, child in enumerate(pair):
+                if child is not None:
+                    gained = child.objective - node.objective
+                    self._effect[side, column] = gained / distance[side, column]
+            # With one child out of the way, the branch adds no node.
+            if self._measured[column] or not all(one and len(one.values) for one in pair):
+                self._measured[column] = True
+                return pair
+            children[column], self._measured[column] = pair, True
