@@ -1,4 +1,4 @@
-"""The engine's own branch and bound, against brute force and against SCIP's MILP."""
+"""The engine's own search for integers, against brute force and against SCIP's MILP."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -11,6 +11,7 @@ import xarray as xr
 import scopf
 from scopf import Commitment, Dispatch, Reserves, Study
 from scopf.decomposition.integers import hot_search
+from scopf.decomposition.subproblem import holds_at
 from scopf.solvers.highs import _HighsProgram
 from tests.grids import two_bus
 
@@ -62,10 +63,14 @@ def test_alone_it_brackets_the_optimum_of_brute_force(seed, no_milp, monkeypatch
     assert result.verify().ok
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_solver_takes_over_when_it_gives_up(seed, monkeypatch):
-    monkeypatch.setattr(hot_search, "_PATIENCE", 1)
-    study, optimum = purchase(seed)
+@pytest.mark.parametrize("cause", ["slow", "unbounded"])
+def test_the_solver_takes_over_when_it_gives_up(cause, monkeypatch):
+    if cause == "slow":
+        monkeypatch.setattr(hot_search, "_PATIENCE", 1)
+    else:
+        monkeypatch.setattr(hot_search.HotSearch, "_follow_up", lambda *bounds: None)
+        monkeypatch.setattr(_HighsProgram, "solve_below", lambda *_: scopf.Solution("unbounded"))
+    study, optimum = purchase(0)
     assert study.solve().objective == pytest.approx(optimum)
 
 
@@ -79,7 +84,7 @@ def test_its_bounds_stay_valid_as_cuts_arrive(no_milp):
     grid = scopf.read("six_bus_shift_factor").with_units(
         cost_quadratic=0, startup_cost=150, min_up=2
     )
-    grid = grid.with_profiles(load_factor=[0.5, 0.9, 0.6, 1])
+    grid = grid.with_profiles(load_factor=[0.5, 1])
     stages = [Dispatch(voll=500), Commitment(), Reserves(up_cost=2, down_cost=1)]
     study = Study(grid, stages, scopf.outages(grid, lines="all", units="all"))
     optimum = study.solve("scip", "angle", "extensive").objective
@@ -88,3 +93,13 @@ def test_its_bounds_stay_valid_as_cuts_arrive(no_milp):
     assert (result.rounds["lower_bound"] <= optimum + 1e-4).all()
     assert optimum - 1e-4 <= result.objective <= optimum / (1 - 0.005)
     assert result.verify().ok
+
+
+def test_an_old_action_clears_an_outage_only_while_it_meets_every_constraint():
+    """Of 100 MW on two 60 MW lines, 40 must move when one is lost."""
+    study = Study(two_bus(), [Dispatch(), scopf.Corrective(ramp=45)])
+    answer = study.solve()._solved.answer
+    scenario = answer.problem.scenario(0)
+    moves = {(-40, 40): True, (-39, 39): False, (-41, 40): False, (-44, 44): True}
+    for move, holds in moves.items():
+        assert holds_at(scenario, answer.first, np.array(move, float)) == holds

@@ -63,7 +63,7 @@ class Branching:
                 raise loop.stalled(f"the bounds stay at {lower} and {upper}")
 
     def _try(self, chosen: Floats, ceiling: float = np.inf) -> bool:
-        """Solve the LP at these integers. False if cuts lift it past the ceiling: that is no try."""
+        """Solve the LP at these integers. If cuts lift it past the ceiling: False, and untried."""
         relaxation, tried, name = self._relaxation, self._loop.tried, chosen.tobytes()
         program, size = relaxation.program, relaxation.rows + relaxation.columns
         tried[name] += 1

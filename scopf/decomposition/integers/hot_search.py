@@ -10,9 +10,8 @@ from contextlib import suppress
 import numpy as np
 
 from scopf._arrays import Floats, Ints
-from scopf._errors import SolverError
 from scopf.decomposition.integers.dive import dive
-from scopf.decomposition.integers.lean import LeanLp
+from scopf.decomposition.integers.lean import LeanFailure, LeanLp
 from scopf.decomposition.integers.nodes import Node, NodeLp
 from scopf.decomposition.integers.tree import Tree
 from scopf.decomposition.linear import Columns
@@ -38,12 +37,8 @@ class HotSearch:
     """`columns` are the integers, which lie at `positions` in the master's relaxation."""
 
     def __init__(self, loop: Loop, positions: Ints, columns: Columns, attempt: Attempt) -> None:
-        self._loop, self._outcome, self._columns, self._attempt = (
-            loop,
-            loop.outcome,
-            columns,
-            attempt,
-        )
+        self._loop, self._outcome = loop, loop.outcome
+        self._columns, self._attempt = columns, attempt
         self._master = NodeLp(loop.master.relaxation, positions)
 
     def run(self) -> None:
@@ -51,8 +46,7 @@ class HotSearch:
             # A secure point comes first, as the cuts that it takes give the tree its strength.
             self._follow_up(self._columns.lower, self._columns.upper)
             if self._left() > 0:
-                # The lean LP may be unbounded or ill-conditioned where the master is not.
-                with suppress(SolverError):
+                with suppress(LeanFailure):
                     self._raise_bound()
         finally:
             lower, upper = self._columns.lower, self._columns.upper
@@ -105,9 +99,9 @@ class HotSearch:
 
     def _to_beat(self, node: Node) -> float:
         upper, gap = self._outcome.upper_bound, self._gap(node.objective)
-        return (
-            upper if upper == np.inf else min(upper - _WORTH * gap, node.objective + _LEEWAY * gap)
-        )
+        if upper == np.inf:
+            return upper
+        return min(upper - _WORTH * gap, node.objective + _LEEWAY * gap)
 
     def _left(self) -> float:
         """How far the bound must still rise."""

@@ -3,10 +3,13 @@
 It is a relaxation, so its bounds hold. A row that was left out comes in once a node breaks it.
 """
 
+from typing import Any
+
 import numpy as np
 
-from scopf._arrays import Bools, Ints
-from scopf.decomposition.integers.nodes import NodeLp
+from scopf._arrays import Bools, Floats, Ints
+from scopf._errors import SolverError
+from scopf.decomposition.integers.nodes import Node, NodeLp
 from scopf.decomposition.linear import Columns, Linear, Rows
 from scopf.decomposition.master import Master
 from scopf.solvers.protocol import Solution
@@ -15,6 +18,10 @@ from scopf.solvers.protocol import Solution
 _FAR = 1e-3
 #: Nonzeros that one node may bring in.
 _MOST_NONZEROS = 5_000
+
+
+class LeanFailure(Exception):
+    """The copy is unbounded or ill-conditioned, though the master may not be."""
 
 
 class LeanLp(NodeLp):
@@ -51,6 +58,12 @@ class LeanLp(NodeLp):
         due[: len(self._nodes.binding)] |= self._nodes.binding
         due[: self._master.first_rows] = True
         self._bring_in(np.flatnonzero(due & self._waiting))
+
+    def solve(self, lower: Floats, upper: Floats, cutoff: float, basis: Any = None) -> Node | None:
+        try:
+            return super().solve(lower, upper, cutoff, basis)
+        except SolverError as error:
+            raise LeanFailure from error
 
     def _learn(self, solution: Solution) -> None:
         distance = (self._matrix @ solution.values - self._most) / self._norm * self._waiting

@@ -1,4 +1,4 @@
-"""Best-first branch and bound with no cutting planes. Its bound stays valid as the LP gains rows."""
+"""Best-first branch and bound, whose bound stays valid as the LP gains rows."""
 
 from heapq import heappop, heappush
 
