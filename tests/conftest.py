@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The tests run side by side, so idle BLAS threads would only spin.
@@ -16,6 +17,12 @@ settings.register_profile(
 )
 settings.register_profile("thorough", max_examples=160, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_collection_finish():
+    # The collector would walk through all the imported peers again and again: a tenth of the time.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(params=["highs", "scip"])

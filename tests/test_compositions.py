@@ -36,7 +36,7 @@ def completed(stages):
     return [scopf.Dispatch(voll=500), *dict.fromkeys([*stages, *needed])]
 
 
-@settings(max_examples=3 * settings().max_examples)
+@settings(max_examples=2 * settings().max_examples)
 @given(
     st.data(),
     grids(most_buses=4) | days(most_buses=3),

@@ -59,6 +59,31 @@ def test_a_slack_relaxation_is_noted():
     assert result.verify().ac.flow > 10
 
 
+def test_slack_after_an_outage_is_reported_by_verify():
+    """No unit can move, so the 5 MW sent to a bus that is cut off are burnt in false losses."""
+    grid = scopf.Grid(
+        {"load": [0, 100, 5]},
+        {"from_bus": [1, 2], "to_bus": [2, 3], "reactance": 0.1, "resistance": 0.01},
+        {"bus": [1, 3], "pmax": [200, 9], "cost_linear": [10, 900]},
+    )
+    result = Study(grid, [Dispatch(), Corrective(ramp=[0, 9])], [scopf.Outage(lines=2)]).solve(**AC)
+    # Of what a line takes, the share r / |z| is active.
+    taken = 5 * np.hypot(0.1, 0.01) / 0.01
+    assert result["fictitious_losses"].max() < 1
+    assert result.verify().ac.fictitious_losses == pytest.approx(taken, rel=0.1)
+    assert "relaxation is slack" in str(result.verification)
+
+
+def test_limits_passed_in_full_ac_are_in_the_verdict():
+    grid = two_bus(cost_linear=[-10, 30]).with_lines(resistance=0.01)
+    result = Study(grid, [Dispatch(), Preventive()]).solve(**AC)
+    errors = result.verify().ac
+    errors.voltage_excursion = errors.overload = 0
+    assert "in the linearised network\n" in result.summary()
+    errors.overload = 1
+    assert "but NOT within its limits in full AC" in result.summary()
+
+
 def test_verify_catches_a_wrong_dispatch():
     result = Study(two_bus().with_lines(resistance=0.01), [Dispatch(), Preventive()]).solve(**AC)
     assert result.verify().ok

@@ -8,6 +8,9 @@ from scopf._text import listing
 if TYPE_CHECKING:
     from scopf.dsl.result import Result
 
+#: In p.u., MVA or °C.
+_AC_NOISE = 1e-3
+
 Tone = Literal["good", "doubt", "bad"]
 
 
@@ -28,7 +31,9 @@ def verdict(result: "Result") -> tuple[Tone, str]:
     if report.unchecked:
         return "doubt", f"{cost} against {outages}, of which {report.outages:,} were verified"
     if report.ac is not None:
-        return "doubt", f"{cost}, and secure against {outages} in the linearised network"
+        passed = max(report.ac.voltage_excursion, report.ac.overload, report.ac.overheating)
+        but = ", but NOT within its limits in full AC" if passed > _AC_NOISE else ""
+        return "doubt", f"{cost}, and secure against {outages} in the linearised network{but}"
     if _shed(result):
         return "doubt", f"{cost}, and secure against {outages} only by shedding load"
     if _curtailed(result):

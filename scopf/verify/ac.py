@@ -26,6 +26,8 @@ class Linearised:
     angle_flow: Floats
     #: MVA of losses that a line is spared by a stand-in too far above its cosine.
     unearned: Floats
+    #: MVA that a line takes because its stand-in lies under its cosine.
+    fictitious: Floats
 
 
 def linearised_flows(grid: Grid, branches: Branches, lost: Ints, claim: Any) -> Linearised:
@@ -49,10 +51,11 @@ def linearised_flows(grid: Grid, branches: Branches, lost: Ints, claim: Any) -> 
     np.add.at(drawn, end, into[1])
     # A tangent lies above the cosine by at most half the square of the distance to its point.
     distance = np.maximum(_TANGENT_REACH[0], _TANGENT_REACH[1] * np.abs(across))
-    unearned = grid.base_mva * np.abs(series) * (claim.cosine - np.cos(across) - distance**2 / 2)
-    unearned[lost] = 0
+    size, above = grid.base_mva * np.abs(series), claim.cosine - np.cos(across)
+    size[lost] = 0
+    unearned, fictitious = size * (above - distance**2 / 2), -2 * size * above
     apparent, angle_flow = np.abs(into).max(axis=0), branches.mw_per_radian * across
-    return Linearised(drawn, into[0].real, apparent, angle_flow, unearned)
+    return Linearised(drawn, into[0].real, apparent, angle_flow, unearned, fictitious)
 
 
 def ac_power_flow(

@@ -30,6 +30,7 @@ class AcAudit(Audit):
             power = power + self._pickup(
                 name, topology, everywhere, power - linear.drawn.real, injected, outage
             )
+        self.errors._see(fictitious_losses=linear.fictitious)
         self.flag(f"{name} cosine", "line", linear.unearned, outage)
         self.flag(f"{name} balance", "bus", np.abs(power - linear.drawn.real), outage)
 

@@ -10,6 +10,7 @@ from scopf._arrays import Floats
 from scopf._text import listing
 
 _SHOWN = 10
+_NOTABLE_MVA = 0.01
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,9 @@ class Violation:
 class AcErrors:
     """The linearised network against a full AC power flow, at worst over all states.
 
-    `voltage` (per unit), `flow` (MVA) and `temperature` (°C) are errors. The other three are how
-    far the AC solution passes the limits that the linearised one keeps.
+    `voltage` (per unit), `flow` (MVA) and `temperature` (°C) are errors. The next three are how
+    far the AC solution passes the limits that the linearised one keeps. `fictitious_losses` is the
+    most MVA that a line takes where the cosine's relaxation is slack.
     """
 
     voltage: float = 0.0
@@ -44,18 +46,25 @@ class AcErrors:
     voltage_excursion: float = 0.0
     overload: float = 0.0
     overheating: float = 0.0
+    fictitious_losses: float = 0.0
 
     def _see(self, **amounts: Floats) -> None:
         for name, values in amounts.items():
             setattr(self, name, float(values.max(initial=getattr(self, name))))
 
     def __str__(self) -> str:
-        return (
+        lines = [
             f"Against a full AC power flow, voltages are off by up to {self.voltage:.4f} p.u., "
-            f"flows by {self.flow:.2f} MVA and temperatures by {self.temperature:.2f} °C.\n"
+            f"flows by {self.flow:.2f} MVA and temperatures by {self.temperature:.2f} °C.",
             f"In AC the limits are passed by {self.voltage_excursion:.4f} p.u., "
-            f"{self.overload:.2f} MVA and {self.overheating:.2f} °C."
-        )
+            f"{self.overload:.2f} MVA and {self.overheating:.2f} °C.",
+        ]
+        if self.fictitious_losses > _NOTABLE_MVA:
+            lines.append(
+                f"The cosine relaxation is slack, by up to {self.fictitious_losses:.2f} MVA of "
+                "losses on a line that the real grid does not have."
+            )
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True)
