@@ -9,9 +9,7 @@ from scopf._arrays import Floats
 from scopf._text import listing
 from scopf.formulations.answer_view import AnswerView
 from scopf.formulations.declarations import Output
-
-#: MVA of fictitious losses on a line that are worth telling.
-_NOTABLE = 1e-2
+from scopf.verify.report import NOTABLE_MVA
 
 
 def _reading(read: Callable[[Any, Floats], Floats], element: str) -> Output:
@@ -29,9 +27,9 @@ AC_OUTPUTS = {
 def slack_note(answer: AnswerView) -> str | None:
     losses = answer["fictitious_losses"]
     worst = np.atleast_2d(losses.values).max(axis=0, initial=0)
-    if not (worst > _NOTABLE).any():
+    if not (worst > NOTABLE_MVA).any():
         return None
-    slack = listing(losses.line.values[worst > _NOTABLE])
+    slack = listing(losses.line.values[worst > NOTABLE_MVA])
     return (
         f"The cosine relaxation is slack on line {slack}, by up to {worst.max():.2f} MVA of "
         "losses that the real grid does not have. verify() measures the error against AC."

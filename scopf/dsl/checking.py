@@ -130,7 +130,10 @@ def _in_period(grid: Grid, given: dict[str, Any], period: Any, time: Any) -> dic
 
 def _require_idle_when_out(grid: Grid, element: str, name: str, value: Any) -> None:
     """Values by label may name rows that are out of service, which would then go uncounted."""
-    table, labelled = grid.table(element, out_of_service=True), by_label(value, element, name) or {}
+    table = grid._tables[element]
+    if table["in_service"].all():
+        return
+    labelled = by_label(value, element, name) or {}
     in_service = table["in_service"].to_numpy()[positions(table.index, labelled, name)]
     for (label, mw), live in zip(labelled.items(), in_service, strict=True):
         if not live and np.nan_to_num(float(mw)):

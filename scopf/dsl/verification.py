@@ -81,7 +81,7 @@ class _Verification:
     def _audit(self, period: int) -> Audit:
         answer, time = self._answer, self._grid.time
         grid = self._grid if time is None else self._grid.at(time[period])
-        outages = [loss.outage for loss in answer.problem.outages.losses]
+        outages = answer.problem.outages.outages
         audit = (Audit if self._errors is None else AcAudit)(grid, outages, self._tolerance)
         if isinstance(audit, AcAudit) and self._errors is not None:
             audit.claims, audit.errors = partial(_claimed_voltages, answer, period), self._errors

@@ -22,7 +22,7 @@ class AnswerView:
     @property
     def outages(self) -> list[Outage]:
         """In the order of the `contingency` dimension."""
-        return [loss.outage for loss in self._answer.problem.outages.losses]
+        return self._answer.problem.outages.outages
 
     def __contains__(self, name: str) -> bool:
         return name in self._answer

@@ -86,7 +86,7 @@ class Block:
 
     @property
     def outages(self) -> list[Outage]:
-        return [loss.outage for loss in self._outages.losses]
+        return self._outages.outages
 
     @property
     def is_first(self) -> xr.DataArray:

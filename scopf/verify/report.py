@@ -10,7 +10,8 @@ from scopf._arrays import Floats
 from scopf._text import listing
 
 _SHOWN = 10
-_NOTABLE_MVA = 0.01
+#: Fictitious losses on a line that are worth telling.
+NOTABLE_MVA = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class AcErrors:
             f"In AC the limits are passed by {self.voltage_excursion:.4f} p.u., "
             f"{self.overload:.2f} MVA and {self.overheating:.2f} °C.",
         ]
-        if self.fictitious_losses > _NOTABLE_MVA:
+        if self.fictitious_losses > NOTABLE_MVA:
             lines.append(
                 f"The cosine relaxation is slack, by up to {self.fictitious_losses:.2f} MVA of "
                 "losses on a line that the real grid does not have."

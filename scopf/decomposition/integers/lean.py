@@ -40,10 +40,11 @@ class LeanLp(NodeLp):
         blocks = [own for one, own in self._master.promoted.values() if one.estimate < 0]
         needless = np.concatenate([np.empty(0, int), *blocks])
         kept = np.setdiff1d(np.arange(len(whole.cost)), needless)
-        self._matrix, self._most = whole.matrix[:, kept], whole.row_upper
+        matrix = whole.matrix
+        self._matrix, self._most = matrix[:, kept], whole.row_upper
         self._equal = whole.row_lower == whole.row_upper
         self._norm = np.sqrt(self._matrix.power(2).sum(axis=1)).clip(min=1e-9)
-        self._waiting: Bools = np.diff(whole.matrix[:, needless].indptr) == 0
+        self._waiting: Bools = np.diff(matrix[:, needless].indptr) == 0
         self._waiting[self._rows] = False
 
         entries = self._matrix[self._rows][:, relaxation.columns :].tocoo()

@@ -57,8 +57,8 @@ class Tree:
                 if child is not None:
                     gained = child.objective - node.objective
                     self._effect[side, column] = gained / distance[side, column]
+            was_measured, self._measured[column] = self._measured[column], True
             # With one child out of the way, the branch adds no node.
-            if self._measured[column] or not all(one and len(one.values) for one in pair):
-                self._measured[column] = True
+            if was_measured or not all(one and len(one.values) for one in pair):
                 return pair
-            children[column], self._measured[column] = pair, True
+            children[column] = pair

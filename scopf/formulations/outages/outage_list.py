@@ -40,6 +40,10 @@ class OutageList:
     def __len__(self) -> int:
         return len(self.losses)
 
+    @property
+    def outages(self) -> list[Outage]:
+        return [loss.outage for loss in self.losses]
+
     def with_only(self, outages: list[Outage]) -> "OutageList":
         other = copy(self)
         other.losses = []
